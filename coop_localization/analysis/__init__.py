@@ -1,0 +1,1 @@
+"""Logs, replay, metrics, studies, survey and reports."""

@@ -1,0 +1,127 @@
+"""What the parts hand to each other. SI units, ENU, times in seconds."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+# These bound a belief's size on the wire to 2 kB.
+SAMPLE_COUNT = 128
+MAX_MODES = 4
+MAX_NEIGHBOURS = 12
+MAX_NAME_LENGTH = 32
+
+# Beyond any site's coordinates (m), yet far from overflow when squared and multiplied.
+MAX_MAGNITUDE = 1e8
+
+
+class Status(str, Enum):
+    """How far a belief can be trusted."""
+
+    STARTING = "starting"  # no range used yet: this is the prior
+    AMBIGUOUS = "ambiguous"  # separate places fit the ranges
+    TRACKING = "tracking"
+    COASTING = "coasting"  # no range used lately: this is a prediction
+    LOST = "lost"  # silent for long, or contradicted by its ranges
+    ANCHOR = "anchor"  # a mobile anchor's own report of its position
+
+
+class Range(NamedTuple):
+    """One measurement as reported. Either end is a radio id or a robot's name."""
+
+    time: float
+    source: str
+    target: str
+    distance: float
+    variance: float = 0.0  # m²; 0 is unknown
+
+
+class Mode(NamedTuple):
+    """One of the separate places where an ambiguous agent may be."""
+
+    weight: float
+    position: Array  # (3,)
+    covariance: Array  # (3, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """The Gaussian marginal of one robot's state, and what its neighbours need beside it."""
+
+    name: str
+    time: float
+    status: Status
+    mean: Array  # (6,) position, velocity
+    covariance: Array  # (6, 6), positive semi-definite; covers all modes
+    acceleration_noise: Array = field(default_factory=lambda: np.zeros(3))  # (3,) m²/s³
+    modes: tuple[Mode, ...] = ()  # empty unless ambiguous; heaviest first
+    neighbours: tuple[str, ...] = ()  # the robots it has ranged with lately, nearest first
+    # (6, SAMPLE_COUNT) whitened errors in fixed point; see estimation/error_samples.py.
+    error_samples: NDArray[np.int8] | None = None
+    sequence: int = 0  # counts the sender's updates; seeds the samples' process noise
+    round: int = 0  # of belief propagation within that update
+
+    @property
+    def position(self) -> Array:
+        return self.mean[:3]
+
+    @property
+    def position_covariance(self) -> Array:
+        return self.covariance[:3, :3]
+
+    def fault(self) -> str | None:
+        """Why this is no valid belief, or None. Check whatever came over a network."""
+        if not math.isfinite(self.time):
+            return "its time is not finite"
+        noise = self.acceleration_noise
+        if noise.shape != (3,) or not (noise.min() >= 0.0 and noise.max() < MAX_MAGNITUDE):
+            return "its acceleration noise is negative or not finite"
+        if len(self.modes) > MAX_MODES or len(self.neighbours) > MAX_NEIGHBOURS:
+            return "it is oversized"
+        if self.error_samples is not None and self.error_samples.shape != (6, SAMPLE_COUNT):
+            return "it has the wrong number of error samples"
+        for mode in self.modes:
+            if not 0.0 < mode.weight <= 1.0 or _gaussian_fault(mode.position, mode.covariance, 3):
+                return "one of its modes is not a valid Gaussian"
+        return _gaussian_fault(self.mean, self.covariance, 6)
+
+
+def _gaussian_fault(mean: Array, covariance: Array, size: int) -> str | None:
+    if mean.shape != (size,) or covariance.shape != (size, size):
+        return "its mean or covariance has the wrong size"
+    scale = np.abs(covariance).max()
+    if not (np.abs(mean).max() < MAX_MAGNITUDE and scale < MAX_MAGNITUDE**2):
+        return "its mean or covariance is not finite"
+    tolerance = 1e-6 * scale  # single-precision rounding
+    if np.abs(covariance - covariance.T).max() > tolerance:
+        return "its covariance is not symmetric"
+    if np.linalg.eigvalsh(covariance)[0] < -tolerance:
+        return "its covariance has a negative eigenvalue"
+    return None
+
+
+class Verdict(NamedTuple):
+    """What an agent made of one range."""
+
+    time: float
+    agent: str
+    peer: str  # the other end's name, or its raw id if the site does not know it
+    distance: float  # as reported
+    outcome: str  # "used", or the reason for dropping it
+    residual: float = math.nan  # m, reported less predicted; NaN where nothing was predicted
+    position: Array | None = None  # (3,) the agent's estimate, while it is tracking
+
+
+class Finding(NamedTuple):
+    """A suspected fault, in plain words."""
+
+    kind: str  # stable, such as "unknown_radio"
+    subject: str  # the robot, radio or link that it is about
+    text: str

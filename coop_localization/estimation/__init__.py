@@ -1,0 +1,1 @@
+"""Sigma point belief propagation: ranges and beliefs in, beliefs out."""

@@ -1,0 +1,1 @@
+"""Wire formats of radios, and the frames and commands of autopilots."""

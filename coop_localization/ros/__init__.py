@@ -1,0 +1,1 @@
+"""The nodes and message conversions. Only this package imports rclpy."""

@@ -1,0 +1,1 @@
+"""A simulated world, and the closed loop in one process."""

@@ -1,0 +1,1 @@
+"""The site file: typed settings, each default written once, and their checks."""

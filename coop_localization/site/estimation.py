@@ -1,0 +1,56 @@
+"""Settings of ranging and estimation."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from coop_localization.site.schema import Vector, setting
+
+Motion = Literal["level", "pedestrian", "drone"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ranging:
+    sigma: float | None = setting(
+        "Range noise, m. Giving it vouches that errors are white, apart from outliers. "
+        "Without it, the defaults suit real UWB, with its biases.",
+        None,
+        above=0.0,
+    )
+    reach: float | None = setting(
+        "The longest range that the radios measure, m. Without it, no limit.", None, above=0.0
+    )
+    rate: float = setting(
+        "Ranges a second on each link, as the planner expects and the simulator gives.",
+        5.0,
+        above=0.0,
+        at_most=1000.0,
+    )
+
+    @property
+    def nominal_sigma(self) -> float:
+        """One figure for a range's whole error, m: for planning, survey and coverage maps."""
+        return 0.15 if self.sigma is None else self.sigma
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimator:
+    method: Literal["mixture", "spbp"] = setting(
+        "`mixture` keeps several hypotheses and honest covariances; `spbp` is the paper's.",
+        "mixture",
+    )
+    rounds: int = setting(
+        "The most rounds of belief propagation on one set of ranges.", 3, at_least=1, at_most=10
+    )
+    deadline: float = setting(
+        "The longest wait for a neighbour's belief in one round, s.", 0.05, above=0.0, at_most=1.0
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prior:
+    position: Vector = setting("Where the agent is believed to start, m.")
+    sigma: Vector = setting("Standard deviation of that position, m.", (1.0, 1.0, 1.0), at_least=0.0)
+    velocity: Vector = setting("Its velocity at the start, m/s.", (0.0, 0.0, 0.0))
+    velocity_sigma: float = setting(
+        "Standard deviation of that velocity along each axis it can move on, m/s.", 1.0, at_least=0.0
+    )

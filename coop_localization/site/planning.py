@@ -1,0 +1,18 @@
+"""Settings of the planner."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from coop_localization.site.schema import setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class Planning:
+    policy: Literal["static", "random", "myopic", "horizon"] = setting(
+        "How a mobile anchor chooses its moves.", "horizon"
+    )
+    cost: Literal["paper", "cooperative"] = setting("What the search minimises.", "cooperative")
+    horizon: int = setting("Steps that the search looks ahead (T).", 5, at_least=1, at_most=100)
+    beam: int = setting("End positions kept at each step (V).", 100, at_least=1, at_most=100_000)
+    discount: float = setting("Weight of each step against the last.", 0.9, above=0.0, at_most=1.0)
+    period: float = setting("Time between plans, and the length of a step, s.", 1.0, above=0.0)
