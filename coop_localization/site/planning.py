@@ -12,7 +12,23 @@ class Planning:
         "How a mobile anchor chooses its moves.", "horizon"
     )
     cost: Literal["paper", "cooperative"] = setting("What the search minimises.", "cooperative")
+    moves: Literal["standard", "paper"] = setting(
+        "`standard` can hover and go slowly. `paper` is the paper's 19 controls, all at full "
+        "speed, in a world with no ground.",
+        "standard",
+    )
     horizon: int = setting("Steps that the search looks ahead (T).", 5, at_least=1, at_most=100)
     beam: int = setting("End positions kept at each step (V).", 100, at_least=1, at_most=100_000)
     discount: float = setting("Weight of each step against the last.", 0.9, above=0.0, at_most=1.0)
     period: float = setting("Time between plans, and the length of a step, s.", 1.0, above=0.0)
+    data_reach: float | None = setting(
+        "How far beliefs and plans carry to a mobile anchor, m. Giving it lets one fly on from "
+        "memory beyond that distance. Without it they carry everywhere, so silence stops it.",
+        None,
+        above=0.0,
+    )
+    patience: float = setting(
+        "How long a mobile anchor holds back for a robot that fell silent within data reach, s.",
+        40.0,
+        at_least=0.0,
+    )

@@ -39,7 +39,15 @@ class Anchor(Robot):
     mobile: bool = setting("Whether a planner moves it.", False)
     max_speed: float = setting("Speed limit, m/s.", 2.0, above=0.0)
     max_acceleration: float | None = setting("Acceleration limit, m/s².", 2.0, above=0.0)
-    fence: Box | None = setting("The box that it must stay in.", None)
+    response_time: float = setting(
+        "The longest time constant with which its velocity follows a command, s.",
+        0.5,
+        at_least=0.0,
+        at_most=10.0,
+    )
+    fence: Box | None = setting(
+        "The box that it must stay in. Without it, it only stays above its starting height.", None
+    )
     clearance: float = setting(
         "Distance to keep from agents and other mobile anchors, m.", 2.0, at_least=0.0
     )

@@ -1,0 +1,58 @@
+"""What a planner hands out: plans to other drones, commands to its own."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from coop_localization.datatypes import MAX_MAGNITUDE, MAX_NAME_LENGTH, Array, Belief
+
+MAX_STEPS = 100
+MAX_RELAYED = 32
+MAX_NOTE_LENGTH = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Where a mobile anchor means to be, and the news that it carries for others."""
+
+    name: str
+    time: float
+    period: float  # s between waypoints
+    waypoints: Array  # (T + 1, 3); the first is for `time`
+    note: str = ""  # why it does something other than its job, in plain words
+    relayed: tuple[Belief, ...] = ()  # of agents, stamped on this plan's clock; no error samples
+    target: str = ""  # the agent whose group it has taken on
+    velocities: Array | None = None  # (T, 3) to command; only its own planner needs them
+
+    def positions(self, times: Array) -> Array:
+        """(len(times), 3) along the path, which rests at both ends."""
+        stamps = self.time + self.period * np.arange(len(self.waypoints))
+        return np.stack([np.interp(times, stamps, axis) for axis in self.waypoints.T], axis=1)
+
+    def fault(self) -> str | None:
+        """Why this is no valid plan, or None. Check whatever came over a network."""
+        if not (math.isfinite(self.time) and 0.0 < self.period < MAX_MAGNITUDE):
+            return "its time or period is not valid"
+        if self.waypoints.ndim != 2 or self.waypoints.shape[1] != 3 or len(self.waypoints) == 0:
+            return "its waypoints have the wrong size"
+        if (
+            len(self.waypoints) > MAX_STEPS + 1
+            or len(self.relayed) > MAX_RELAYED
+            or len(self.note) > MAX_NOTE_LENGTH
+            or len(self.target) > MAX_NAME_LENGTH
+        ):
+            return "it is oversized"
+        if not np.abs(self.waypoints).max() < MAX_MAGNITUDE:
+            return "its waypoints are not finite"
+        if any(belief.fault() for belief in self.relayed):
+            return "it relays a belief that is not valid"
+        return None
+
+
+class Command(NamedTuple):
+    velocity: Array  # (3,) m/s
+    reason: str = ""  # why it is stopped, slowed or off its job; empty in normal flight
