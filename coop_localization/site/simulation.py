@@ -1,12 +1,129 @@
 """Settings of the simulated world: the truth, which no estimator or planner reads."""
 
 from dataclasses import dataclass
+from typing import Literal
 
-from coop_localization.site.schema import setting
+from coop_localization.errors import InputError
+from coop_localization.site.box import Box
+from coop_localization.site.schema import Vector, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatedAgent:
+    start: Vector | None = setting(
+        "Where it starts, m. Without it: in `area`, else at its first waypoint, else drawn from "
+        "its prior, else anywhere within the bounds or among the anchors.",
+        None,
+    )
+    area: Box | None = setting("It starts anywhere in this box, and wanders inside it.", None)
+    waypoints: tuple[Vector, ...] = setting("It visits these in turn, over and over, m.", ())
+    speed: float | None = setting(
+        "Its usual speed, m/s; 0 stands still. By default 0.7 for `level`, 1.2 for `pedestrian` "
+        "and 2 for `drone`.",
+        None,
+        at_least=0.0,
+        at_most=100.0,
+    )
+    free: bool = setting(
+        "Follow the motion model alone, as in the paper: no limit on its speed or place, and a "
+        "first velocity drawn from its prior.",
+        False,
+    )
+    draw_prior: bool = setting(
+        "Replace its prior's position and velocity by a draw around the truth, with the prior's "
+        "own sigmas.",
+        False,
+    )
+
+    def __post_init__(self) -> None:
+        if self.free and (self.waypoints or self.speed is not None):
+            raise InputError("a `free` agent has no `waypoints` or `speed`; remove one or other")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatedRanges:
+    sigma: float | None = setting(
+        "White noise, m. By default `ranging.sigma`, or 0.1 without that.", None, at_least=0.0
+    )
+    link_bias: float | None = setting(
+        "Standard deviation of each link's constant bias, m. By default 0, or 0.1 without "
+        "`ranging.sigma`.",
+        None,
+        at_least=0.0,
+    )
+    outliers: float = setting("Share of ranges that are outliers.", 0.0, at_least=0.0, at_most=1.0)
+    outlier_size: float = setting(
+        "The largest error of an outlier, m. One in five is too short.", 10.0, above=0.0
+    )
+    loss: float = setting("Share of ranges that are lost.", 0.0, at_least=0.0, at_most=1.0)
+    reported_by: Literal["one", "both"] = setting(
+        "Which ends of a link between two agents report its range.", "both"
+    )
+    between_anchors: bool = setting("Whether anchors range to each other too.", False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatedNetwork:
+    reach: float | None = setting(
+        "Reach of the data radios, m. A planner hears those joined to it by a chain of robots "
+        "this close. Without it, everyone. Robots that range to each other always exchange beliefs.",
+        None,
+        above=0.0,
+    )
+    loss: float = setting(
+        "Share of beliefs and plans that are lost.", 0.0, at_least=0.0, at_most=1.0
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatedDrones:
+    lag: float = setting(
+        "Time constant with which a mobile anchor's velocity follows its command, s.",
+        0.0,
+        at_least=0.0,
+    )
+    pose_error_time: float = setting(
+        "Correlation time of the error in its reported position, s. The anchor's "
+        "`position_sigma` is that error's size.",
+        10.0,
+        above=0.0,
+    )
+    command_rate: float = setting(
+        "Commands a second in `simulate` and `study`.", 20.0, above=0.0, at_most=1000.0
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Obstacle(Box):
+    blocks: float = setting(
+        "Share of the ranges through it that are lost.", 1.0, at_least=0.0, at_most=1.0
+    )
+    lengthens: float = setting(
+        "Mean extra length of the ranges that do pass through it, m.", 0.4, at_least=0.0
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Simulation:
     seed: int = setting("Seed of everything random.", 1, at_least=0)
     duration: float = setting("Simulated time, s.", 200.0, above=0.0)
-    real_time_factor: float = setting("Simulated seconds a second in the ROS graph.", 1.0, above=0.0)
+    real_time_factor: float = setting(
+        "Simulated seconds a second in the ROS graph.", 1.0, above=0.0
+    )
+    motion_step: float = setting(
+        "Time for which an agent holds each acceleration, s.", 0.1, at_least=0.001, at_most=10.0
+    )
+    draw_anchors_in: Box | None = setting(
+        "Replace every anchor's position by a uniform draw from this box.", None
+    )
+    agents: dict[str, SimulatedAgent] = setting(
+        "How agents really move, by name. One that is not listed wanders.", factory=dict
+    )
+    ranges: SimulatedRanges = setting("What the radios really measure.", factory=SimulatedRanges)
+    network: SimulatedNetwork = setting(
+        "The data network in `simulate` and `study`.", factory=SimulatedNetwork
+    )
+    drones: SimulatedDrones = setting("How mobile anchors really fly.", factory=SimulatedDrones)
+    obstacles: tuple[Obstacle, ...] = setting(
+        "Boxes that block or lengthen ranges. To keep drones out, list them in `keep_out` too.", ()
+    )

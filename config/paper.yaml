@@ -1,0 +1,33 @@
+# The scenario of Zhang, Teague and Meyer, "Active Planning for Cooperative Localization:
+# A Fisher Information Approach": one mast, one drone and one walker, with no ground, no limit
+# on the radios' reach and nothing to hit. The seed draws the positions marked "drawn".
+version: 1
+ranging: {sigma: 0.1, rate: 1}
+planner: {policy: horizon, cost: paper, horizon: 5, beam: 100, discount: 0.9, period: 1}
+anchors:
+  mast: {position: [0, 0, 0]}  # drawn
+  drone:
+    mobile: true
+    position: [0, 0, 0]        # drawn
+    max_speed: 2
+    max_acceleration: null
+    clearance: 0
+agents:
+  walker:
+    motion: level
+    acceleration_noise: 0.001
+    prior:
+      position: [0, 0, 0]      # drawn
+      sigma: [10, 10, 50]
+      velocity_sigma: 0.316227766  # a variance of 0.1
+simulation:
+  seed: 1
+  duration: 200
+  motion_step: 1
+  draw_anchors_in: {min: [-100, -100, -100], max: [100, 100, 100]}
+  drones: {command_rate: 1}
+  agents:
+    walker:
+      area: {min: [-100, -100, 0], max: [100, 100, 0]}
+      free: true
+      draw_prior: true

@@ -1,0 +1,58 @@
+"""The `coop-loc` command. Each subcommand is a module with `add_arguments` and `run`."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from coop_localization.errors import InputError
+
+COMMANDS = {
+    "up": "start a site's ROS nodes, one process each",
+    "simulate": "run the closed loop in one process, without ROS",
+    "study": "run many simulations, and compare settings on the same worlds",
+    "replay": "run the estimators over a recording",
+    "survey": "find anchor positions from the ranges between them",
+    "check": "list a site file's faults and map its coverage",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # The matrices are tiny, so BLAS threads only contend. This must precede NumPy's import.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        args = _parse(sys.argv[1:] if argv is None else argv)
+        status: int = args.run(args)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("\ncoop-loc: interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except (InputError, OSError) as error:
+        print(f"coop-loc: {error}", file=sys.stderr)
+        return 2
+    return status
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="coop-loc",
+        description="Cooperative localization from ranges, with anchors that move to help.",
+    )
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if argv and argv[0] == name:  # the others need not be imported
+            module = importlib.import_module(f"coop_localization.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,55 @@
+"""`--set dotted.key=value`, applied to the document so that it is checked like the file."""
+
+import dataclasses
+from typing import Any, get_args, get_origin
+
+from coop_localization.errors import InputError
+from coop_localization.site.binding import canonical, settings_of, suggest, without_none
+from coop_localization.site.document import MAX_DEPTH, Entry, Node, parse, quote
+from coop_localization.site.settings import Site
+
+
+def apply_override(root: Node, override: str) -> Node:
+    """A copy of the document with one value replaced, or added."""
+    place = f"--set {quote(override)}"
+    path, equals, text = override.partition("=")
+    keys = [key.strip() for key in path.split(".")]
+    if not equals or not all(keys) or len(keys) > MAX_DEPTH:
+        raise InputError(f"{place}: expected dotted.key=value, such as planner.horizon=2")
+    return _replace(root, Site, keys, parse(text, place, numbered=False))
+
+
+def _replace(node: Node, kind: Any, keys: list[str], value: Node) -> Node:
+    # Copies along the path, since an alias shares its node with other places.
+    if not keys:
+        return value
+    key, kind, place = keys[0], without_none(kind), value.place
+    if isinstance(node.value, list):
+        items = list(node.value)
+        if key not in map(str, range(len(items))):
+            raise InputError(f"{place}: {quote(key)} is no index of {node.describe()}, from 0")
+        item_kind = get_args(kind)[0] if get_origin(kind) is tuple else None
+        items[int(key)] = _replace(items[int(key)], item_kind, keys[1:], value)
+        return Node(node.place, items)
+    entries = dict(node.value) if isinstance(node.value, dict) else {}
+    inner = None
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        key = canonical(key)
+        inner = settings_of(kind)[key][0] if key in settings_of(kind) else None
+        key = next((written for written in entries if canonical(written) == key), key)
+    elif get_origin(kind) is dict:
+        inner = get_args(kind)[1]
+        # A misspelt name would quietly add a robot, so a new one must be given whole.
+        if kind in _ROBOTS and key not in entries and keys[1:]:
+            raise InputError(
+                f"{place}: there is no robot {quote(key)} there; {suggest(key, entries)} "
+                f"(to add one, set it whole: {key}={{...}})"
+            )
+        if value.is_null and not keys[1:] and entries.pop(key, None):
+            return Node(node.place, entries)
+    old = entries.get(key, Entry(place, Node(place, "")))
+    entries[key] = Entry(old.place, _replace(old.node, inner, keys[1:], value))
+    return Node(node.place, entries)
+
+
+_ROBOTS = [settings_of(Site)[key][0] for key in ("anchors", "agents")]
