@@ -3,7 +3,7 @@
 # on the radios' reach and nothing to hit. The seed draws the positions marked "drawn".
 version: 1
 ranging: {sigma: 0.1, rate: 1}
-planner: {policy: horizon, cost: paper, horizon: 5, beam: 100, discount: 0.9, period: 1}
+planner: {policy: horizon, cost: paper, moves: paper, horizon: 5, beam: 100, discount: 0.9, period: 1}
 anchors:
   mast: {position: [0, 0, 0]}  # drawn
   drone:
@@ -11,6 +11,7 @@ anchors:
     position: [0, 0, 0]        # drawn
     max_speed: 2
     max_acceleration: null
+    response_time: 0
     clearance: 0
 agents:
   walker:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from coop_localization.datatypes import Array
-from coop_localization.motion import acceleration_noise
 from coop_localization.simulation.chance import generator
 from coop_localization.site.box import Box
 from coop_localization.site.schema import Vector
@@ -110,9 +109,6 @@ class Scenario:
         prior = self._site.agents[name].prior
         assert prior is not None
         return np.concatenate([prior.sigma, prior.velocity_sigma * self._moving_axes(name)])
-
-    def acceleration_noise(self, name: str) -> Array:
-        return acceleration_noise(self._site.agents[name])
 
 
 def _surroundings(points: Array) -> Box:

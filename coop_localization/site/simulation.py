@@ -65,10 +65,13 @@ class SimulatedRanges:
 @dataclass(frozen=True, kw_only=True)
 class SimulatedNetwork:
     reach: float | None = setting(
-        "Reach of the data radios, m. A planner hears those joined to it by a chain of robots "
-        "this close. Without it, everyone. Robots that range to each other always exchange beliefs.",
+        "How far a planner hears beliefs and plans in one hop, m. By default `planner.data_reach`. "
+        "Robots that range to each other always exchange beliefs.",
         None,
         above=0.0,
+    )
+    hops: int = setting(
+        "The most hops that a message takes from robot to robot; 1 is no relaying.", 1, at_least=1
     )
     loss: float = setting(
         "Share of beliefs and plans that are lost.", 0.0, at_least=0.0, at_most=1.0

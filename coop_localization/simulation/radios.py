@@ -1,0 +1,82 @@
+"""What the radios measure: noise, biases, obstacles, outliers and losses."""
+
+import numpy as np
+
+from coop_localization.datatypes import Array, Range
+from coop_localization.simulation import chance
+from coop_localization.simulation.geometry import crossings, pairs_within
+from coop_localization.simulation.scenario import Scenario
+
+# Typical of real UWB, m; for a site that does not vouch for its ranges.
+_SIGMA = 0.1
+_LINK_BIAS = 0.1
+
+_SHORT_OUTLIERS = 0.2
+
+
+class Radios:
+    """Each robot ranges under its name, with the bias and offset of its radio if it has just one."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        site, simulation = scenario.known, scenario.simulation
+        self._names = [*site.agents, *site.anchors]
+        self._agent_count = len(site.agents)
+        self._reach = site.ranging.reach
+        self._settings = settings = simulation.ranges
+        self._sigma = (site.ranging.sigma or _SIGMA) if settings.sigma is None else settings.sigma
+        self._link_bias = settings.link_bias
+        if self._link_bias is None and site.ranging.sigma is None:
+            self._link_bias = _LINK_BIAS
+        self._keys = chance.keys(simulation.seed, "range", self._names)
+        radios = [found[1] for name in self._names if (found := site.find_radio(name))]
+        self._bias = np.array([radio.bias for radio in radios])
+        self._offset = np.array([radio.offset for radio in radios])
+        obstacles = simulation.obstacles
+        self._lows = np.array([obstacle.min for obstacle in obstacles])
+        self._highs = np.array([obstacle.max for obstacle in obstacles])
+        self._passes = np.array([1.0 - obstacle.blocks for obstacle in obstacles])
+        self._lengthens = np.array([obstacle.lengthens for obstacle in obstacles])
+
+    def measure(self, epoch: int, time: float, positions: Array) -> list[Range]:
+        """The ranges of one epoch, counted from 1. Positions are the agents', then the anchors'."""
+        settings, antennas = self._settings, positions + self._offset
+        first, second = pairs_within(antennas, self._reach)
+        if not settings.between_anchors:
+            first, second = first[first < self._agent_count], second[first < self._agent_count]
+        links = self._keys[first] + self._keys[second]
+        draws = chance.uniform(links, epoch, 6)
+        starts, ends = antennas[first], antennas[second]
+        distance = np.sqrt(((starts - ends) ** 2).sum(axis=1))
+        distance += self._bias[first] + self._bias[second]
+        distance += self._sigma * chance.normal(draws[0], draws[1])
+        arrival: Array | float = 1.0 - settings.loss
+        if self._link_bias or len(self._passes):
+            lasting = chance.uniform(links, 0, 3)
+            distance += (self._link_bias or 0.0) * chance.normal(lasting[0], lasting[1])
+            if len(self._passes):
+                crossed = crossings(starts, ends, self._lows, self._highs)
+                arrival *= np.where(crossed, self._passes, 1.0).prod(axis=1)
+                # Half of the mean is the link's own, and half changes with each range.
+                distance += (crossed @ self._lengthens) * (lasting[2] - np.log(draws[2]) / 2)
+        if settings.outliers:
+            share = draws[3] - _SHORT_OUTLIERS
+            share /= np.where(share < 0.0, _SHORT_OUTLIERS, 1.0 - _SHORT_OUTLIERS)
+            size = np.where(
+                share < 0.0, distance.clip(0.0, settings.outlier_size), settings.outlier_size
+            )
+            distance += (draws[4] < settings.outliers) * share * size
+        arrived = draws[5] < arrival
+        return self._reports(
+            time, first[arrived].tolist(), second[arrived].tolist(), distance[arrived].tolist()
+        )
+
+    def _reports(
+        self, time: float, first: list[int], second: list[int], distances: list[float]
+    ) -> list[Range]:
+        names, ranges = self._names, []
+        both_below = self._agent_count if self._settings.reported_by == "both" else 0
+        for source, target, distance in zip(first, second, distances, strict=True):
+            ranges.append(Range(time, names[source], names[target], distance))
+            if target < both_below:
+                ranges.append(Range(time, names[target], names[source], distance))
+        return ranges
