@@ -19,6 +19,11 @@ def acceleration_noise(agent: AgentSettings) -> Array:
     return np.array([density, density, density * vertical_share])
 
 
+def velocity_sigmas(agent: AgentSettings, sigma: float) -> Array:
+    """A horizontal velocity's standard deviation, with the vertical that suits it, (3,) m/s."""
+    return np.array([sigma, sigma, sigma * _MOTIONS[agent.motion][1] ** 0.5])
+
+
 def transition(dt: float) -> Array:
     """F, (6, 6), for a state of position and velocity."""
     matrix = np.eye(6)

@@ -1,0 +1,262 @@
+"""One agent: ranges and neighbours' beliefs in, its own belief out. It never blocks."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+
+from coop_localization.clocks import TOLERANCE, ClockAligner
+from coop_localization.datatypes import (
+    MAX_NEIGHBOURS,
+    Array,
+    Belief,
+    Finding,
+    Range,
+    Status,
+    Verdict,
+)
+from coop_localization.estimation.intake import RangeIntake
+from coop_localization.estimation.neighbours import Neighbours
+from coop_localization.estimation.observation import Observation, Reading
+from coop_localization.estimation.peers import Peers
+from coop_localization.estimation.track import Correction, Track
+from coop_localization.estimation.tracker import Tracker
+from coop_localization.site.estimation import Prior
+from coop_localization.site.settings import Site
+
+HEARTBEAT = 0.2  # s between beliefs while no ranges come
+UPDATE_INTERVAL = 0.05  # s; faster ranges are gathered into one update
+_ANCHOR_LAG = 0.11  # s that a mobile anchor's pose may trail a range without being waited for
+_WORTH_A_ROUND = 0.8  # a neighbour's variance must fall below this share of the one used
+_RESET_SIGMA = (1.0, 1.0, 1.0)  # m
+
+
+@dataclass
+class _Update:
+    """One set of ranges, through its rounds of belief propagation."""
+
+    batches: list[tuple[Reading, list[Reading]]]
+    predicted: Track
+    round: int = -1
+    observations: list[Observation] = field(default_factory=list)
+    correction: Correction | None = None
+    awaited: set[str] = field(default_factory=set)
+    has_news: bool = False
+    deadline: float = 0.0
+
+
+class Agent:
+    """Call `step` after each `receive_*`, and again by `due()`. Publish what it returns."""
+
+    def __init__(
+        self, site: Site, name: str, on_verdict: Callable[[Verdict], None] | None = None
+    ) -> None:
+        self.name = name
+        self.dropped: Counter[str] = Counter()
+        self.used = 0
+        self._site = site
+        self._on_verdict = on_verdict
+        self._clock_jumps = 0
+        self._now = -math.inf
+        self._begin(site.agents[name].prior, sequence=0)
+
+    @property
+    def peers(self) -> set[str]:
+        """The agents and mobile anchors whose beliefs it needs."""
+        return self._peers.wanted
+
+    def review_peers(self, now: float) -> set[str]:
+        """`peers`, brought up to date with the ranges just received."""
+        self._advance_clock(now)
+        self._peers.expire(now)
+        return self.peers
+
+    def receive_ranges(self, ranges: Iterable[Range], now: float, relayed: bool = False) -> None:
+        self._advance_clock(now)
+        if not self._intake.pending:
+            self._pending_since = now
+        for measured in ranges:
+            peer = self._intake.add(measured, now)
+            if peer is not None:
+                self._peers.note(peer, measured.distance, now, measured_here=not relayed)
+
+    def receive_belief(self, belief: Belief, now: float, checked: bool = False) -> None:
+        """`checked` spares the test of a belief that never left this process."""
+        self._advance_clock(now)
+        if not checked and belief.fault() is not None:
+            self.dropped["invalid_belief"] += 1
+            return
+        name = belief.name
+        if name == self.name or not (
+            name in self._site.agents or name in self._site.mobile_anchors
+        ):
+            self.dropped["unknown_belief"] += 1
+            return
+        self._peers.note_belief(belief)
+        fresh = self._neighbours.hear(belief, self._clocks.align(name, belief.time, now))
+        if fresh and self._update is not None and name in self._update.awaited:
+            self._update.awaited.discard(name)
+            self._update.has_news = True
+
+    def relay(self, ranges: Iterable[Range]) -> dict[str, list[Range]]:
+        """Of its own radio's ranges, those that each other agent would otherwise not hear of."""
+        relayed: dict[str, list[Range]] = {}
+        for measured in ranges:
+            for radio_id in (measured.source, measured.target):
+                found = self._site.find_radio(radio_id)
+                if found is not None and self._peers.needs_relay(found[0]):
+                    relayed.setdefault(found[0], []).append(measured)
+        return relayed
+
+    def due(self) -> float:
+        """The time by which `step` has work, if nothing more arrives."""
+        times = [self._last_sent + HEARTBEAT]
+        if self._update is not None:
+            times.append(self._update.deadline if self._update.awaited else self._now)
+        if self._intake.pending:
+            times.append(self._update_time())
+        return min(times)
+
+    def step(self, now: float, hurry: bool = False) -> Belief | None:
+        """Do what is due. With `hurry`, take every wait as over."""
+        self.review_peers(now)
+        changed, update = False, self._update
+        if self._intake.pending and (hurry or now >= self._update_time()):
+            changed = self._conclude()
+            changed = self._begin_update(now) or changed
+        elif update is not None and (hurry or not update.awaited or now >= update.deadline):
+            changed = (update.has_news and self._run_round(update, now)) or self._conclude()
+        if not changed and now < self._last_sent + HEARTBEAT:
+            return None
+        self._last_sent = now
+        belief = self._tracker.latest() if changed else self._tracker.estimate(now)
+        return belief and replace(belief, neighbours=self._peers.measured(MAX_NEIGHBOURS))
+
+    @property
+    def busy(self) -> bool:
+        """Whether an update is under way or ranges are waiting for one."""
+        return self._update is not None or bool(self._intake.pending)
+
+    def estimate(self, now: float) -> Belief | None:
+        """The belief at `now`; None until there is a prior or a range."""
+        belief = self._tracker.estimate(now)
+        return belief and replace(belief, neighbours=self._peers.measured(MAX_NEIGHBOURS))
+
+    def reset(self, position: Array | None = None, sigma: Array | None = None) -> None:
+        """Start again: from that position, or else cold at the height of the site's prior."""
+        prior = None
+        if position is not None:
+            spread = _RESET_SIGMA if sigma is None else tuple(sigma.tolist())
+            prior = Prior(position=tuple(position.tolist()), sigma=spread)
+        self._tracker = Tracker(self._site, self.name, prior, self._tracker.sequence + 1)
+        self._update = None
+        self._last_sent = -math.inf
+
+    def findings(self) -> list[Finding]:
+        findings = self._clocks.findings()
+        if self._clock_jumps:
+            text = f"The clock jumped back {self._clock_jumps} times; {self.name} started afresh."
+            findings.append(Finding("clock_jump", self.name, text))
+        return findings
+
+    def _begin(self, prior: Prior | None, sequence: int) -> None:
+        site = self._site
+        self._clocks = ClockAligner()
+        self._intake = RangeIntake(site, self.name, self._clocks, self._report)
+        self._neighbours = Neighbours(site, with_errors=site.estimator.method == "mixture")
+        self._peers = Peers(site, self.name)
+        self._tracker = Tracker(site, self.name, prior, sequence)
+        self._update: _Update | None = None
+        self._last_sent = self._last_update = self._pending_since = -math.inf
+
+    def _advance_clock(self, now: float) -> None:
+        if now < self._now - TOLERANCE:
+            self._clock_jumps += 1
+            self._begin(self._site.agents[self.name].prior, self._tracker.sequence + 1)
+        self._now = now
+
+    def _update_time(self) -> float:
+        time = max(self._last_update + UPDATE_INTERVAL, self._pending_since)
+        for batch in self._intake.pending.values():
+            if batch[-1].peer in self._site.mobile_anchors:
+                pose = self._neighbours.belief_of(batch[-1].peer)
+                if pose is None or pose.time < batch[-1].time - _ANCHOR_LAG:
+                    return max(time, self._pending_since + self._site.estimator.deadline)
+        return time
+
+    def _begin_update(self, now: float) -> bool:
+        batches = self._intake.take()
+        time = max(reading.time for reading, _ in batches)
+        predicted = self._tracker.predict(
+            time, self._intake.anchor_bias.value(), self._peers.has_agents
+        )
+        self._last_update = now
+        self._update = _Update(batches, predicted)
+        return self._run_round(self._update, now)
+
+    def _run_round(self, update: _Update, now: float) -> bool:
+        """Update the prediction with the neighbours' newest beliefs. True if that was done."""
+        observed = (
+            self._neighbours.observe(reading)
+            for reading, _ in update.batches
+            if self._peers.may_use(reading.peer)
+        )
+        observations = [seen for seen in observed if seen is not None]
+        worthwhile = _tells_more(observations, update.observations)
+        if worthwhile or update.round < 0:
+            update.round += 1
+            update.has_news, update.deadline = False, now + self._site.estimator.deadline
+            update.awaited = {reading.peer for reading, _ in update.batches} & self._peers.agents
+        if worthwhile:
+            update.observations = observations
+            update.correction = self._tracker.correct(update.predicted, observations, update.round)
+        if not update.awaited or update.round + 1 >= self._site.estimator.rounds:
+            self._conclude()
+        return worthwhile
+
+    def _conclude(self) -> bool:
+        """Close the open update, and account for its ranges. True if the belief changed."""
+        update, self._update = self._update, None
+        if update is None:
+            return False
+        outcomes: dict[str, tuple[str, float]] = {}
+        changed, position = False, None
+        if update.correction is not None:
+            changed = self._tracker.conclude(update.observations, update.correction, update.round)
+            belief = self._tracker.latest()
+            position = belief.position if belief and belief.status is Status.TRACKING else None
+            for seen, residual, rejected in zip(
+                update.observations, *update.correction[1:], strict=True
+            ):
+                outcomes[seen.reading.link] = "outlier" if rejected else "used", residual
+        for combined, batch in update.batches:
+            unused = "peer_not_located" if self._peers.may_use(combined.peer) else "too_many_peers"
+            outcome, residual = outcomes.get(combined.link, (unused, math.nan))
+            for time, peer, _, distance, *_ in batch:
+                own_residual = residual + distance - combined.distance
+                self._report(
+                    Verdict(time, self.name, peer, distance, outcome, own_residual, position)
+                )
+        return changed
+
+    def _report(self, verdict: Verdict) -> None:
+        if verdict.outcome == "used":
+            self.used += 1
+        else:
+            self.dropped[verdict.outcome] += 1
+        if self._on_verdict is not None:
+            self._on_verdict(verdict)
+
+
+def _tells_more(new: list[Observation], old: list[Observation]) -> bool:
+    """Whether another round is worth its messages: a new peer, or one now much better known."""
+    before = {seen.reading.link: seen.covariance for seen in old}
+    for seen in new:
+        if seen.reading.link not in before:
+            return True
+        used = before[seen.reading.link]
+        if used is not None and seen.covariance is not None:
+            noise = 3 * seen.variance
+            if seen.covariance.trace() + noise < _WORTH_A_ROUND * (used.trace() + noise):
+                return True
+    return False

@@ -1,0 +1,28 @@
+"""The radios' common range bias, read off links whose true length is known."""
+
+from collections import deque
+from statistics import median
+
+_LARGEST_BIAS = 1.5  # m; more than this is a misplaced anchor or a blocked link
+_MEMORY = 25  # ranges a link
+_LEAST_RANGES = 3
+
+
+class AnchorLinkBias:
+    def __init__(self) -> None:
+        self._errors: dict[str, deque[float]] = {}
+        self._medians: dict[str, float] = {}
+        self._changed: set[str] = set()
+
+    def add(self, link: str, error: float) -> None:
+        if abs(error) <= _LARGEST_BIAS:
+            self._errors.setdefault(link, deque(maxlen=_MEMORY)).append(error)
+            self._changed.add(link)
+
+    def value(self) -> float:
+        """The median over links, m, so that one bad anchor does not count; 0 with no link."""
+        for link in self._changed:
+            if len(self._errors[link]) >= _LEAST_RANGES:
+                self._medians[link] = median(self._errors[link])
+        self._changed.clear()
+        return median(self._medians.values()) if self._medians else 0.0

@@ -1,0 +1,66 @@
+"""Simulated errors that carry the correlations between agents, with no shared state.
+
+Sample k stands for the same imagined world on every robot. Each noise in that world is drawn from
+a key that all robots can form (a link and its range, a robot and its update count), so they agree
+on it without talking. Samples are stored whitened: for a covariance L L', the errors are L Z.
+"""
+
+import zlib
+from collections.abc import Iterable
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coop_localization.datatypes import SAMPLE_COUNT, Array, Belief
+from coop_localization.estimation.sigma_points import square_root
+
+_TABLE_SIZE = 1 << 17
+_MAX_ROWS = 6
+_STEPS_PER_SIGMA = 28.0  # of the fixed-point form: ±4.5 sigma in a byte
+
+
+@cache
+def _table() -> Array:
+    # RandomState's stream is frozen across NumPy versions, so all robots hold the same table.
+    return np.random.RandomState(0).standard_normal(_TABLE_SIZE + _MAX_ROWS * SAMPLE_COUNT)
+
+
+def draw(key: str, rows: int = 1) -> Array:
+    """Standard normal noise (rows, K), always the same for a key."""
+    start = zlib.crc32(key.encode()) % _TABLE_SIZE
+    return _table()[start : start + rows * SAMPLE_COUNT].reshape(rows, SAMPLE_COUNT)
+
+
+def draw_each(keys: Iterable[str]) -> Array:
+    """One row for each key, (len(keys), K)."""
+    return np.array([draw(key)[0] for key in keys]).reshape(-1, SAMPLE_COUNT)
+
+
+def motion_noise(name: str, sequence: int, density: Array, dt: float) -> Array:
+    """Process noise (6, K) of a robot's position and velocity, over dt from one of its updates."""
+    unit = draw(f"motion {name} {sequence}", 6)
+    scale = np.sqrt(density * abs(dt))[:, None]
+    first = scale * unit[:3]
+    return np.concatenate((dt / 3**0.5 * first, 0.75**0.5 * first + 0.5 * scale * unit[3:]))
+
+
+def covariance_of(errors: Array) -> Array:
+    """(..., n, n) from errors (..., n, K), whose true mean is zero."""
+    return errors @ errors.swapaxes(-1, -2) / SAMPLE_COUNT
+
+
+def whiten(errors: Array) -> Array:
+    return np.asarray(np.linalg.inv(square_root(covariance_of(errors))) @ errors)
+
+
+def encode(whitened: Array) -> NDArray[np.int8]:
+    steps = np.rint(whitened[:6] * _STEPS_PER_SIGMA)
+    return np.asarray(np.minimum(np.maximum(steps, -127), 127), dtype=np.int8)
+
+
+def errors_of(belief: Belief) -> Array:
+    """A belief's errors (6, K). One that carries none is taken as independent of everyone."""
+    if belief.error_samples is None:
+        return square_root(belief.covariance) @ draw(f"start {belief.name}", 6)
+    return (square_root(belief.covariance) / _STEPS_PER_SIGMA) @ belief.error_samples

@@ -1,0 +1,146 @@
+"""Checks an agent's raw ranges, and gathers them for its next update."""
+
+import math
+from collections.abc import Callable
+from statistics import median
+
+from coop_localization.clocks import TOLERANCE, ClockAligner
+from coop_localization.datatypes import Range, Verdict
+from coop_localization.estimation.anchor_bias import AnchorLinkBias
+from coop_localization.estimation.observation import Reading
+from coop_localization.estimation.repeats import RepeatFilter
+from coop_localization.site.settings import Radio, Site
+
+REAL_NOISE = 0.05  # m; the white part of a real UWB range's error
+_LONGEST_RANGE = 1000.0  # m, where the site sets no limit
+_RESTING_INFLATION = 4.0  # of a repeated value's variance: it brings little that is new
+_MAX_PENDING = 64  # ranges a link
+
+
+class RangeIntake:
+    def __init__(
+        self, site: Site, name: str, clocks: ClockAligner, drop: Callable[[Verdict], None]
+    ) -> None:
+        self._site = site
+        self._name = name
+        self._clocks = clocks
+        self._drop = drop
+        self._variance = (site.ranging.sigma or REAL_NOISE) ** 2
+        self._links: dict[tuple[str, str], Reading] = {}
+        self._repeats = RepeatFilter()
+        self.pending: dict[str, list[Reading]] = {}  # by link
+        self.anchor_bias = AnchorLinkBias()
+
+    def add(self, measured: Range, now: float) -> str | None:
+        """Queue a range, or drop it with a reason. Returns its peer if it is one of the site."""
+        source = self._site.find_radio(measured.source)
+        target = self._site.find_radio(measured.target)
+        outgoing = source is not None and source[0] == self._name
+        own, far = (source, target) if outgoing else (target, source)
+        if own is None or own[0] != self._name:
+            if source is not None and target is not None:
+                self._add_between_others(source, target, measured.distance)
+            return None
+        peer = far[0] if far else measured.target if outgoing else measured.source
+        time = measured.time if math.isfinite(measured.time) else now
+        if far is None or peer == self._name:
+            fault = "unknown_radio" if far is None else "own_radio"
+            self._drop(Verdict(min(time, now), self._name, peer, measured.distance, fault))
+            return None
+        time = self._clocks.align(self._name if outgoing else peer, time, now)
+        outcome = self._fault(measured, peer, time, now) or self._queue(
+            self._link(own[1], *far), measured, time, outgoing
+        )
+        if outcome:
+            self._drop(Verdict(time, self._name, peer, measured.distance, outcome))
+        return peer
+
+    def take(self) -> list[tuple[Reading, list[Reading]]]:
+        """Empty the queue: for each link one reading, and the ranges that it stands for."""
+        batches, self.pending = self.pending.values(), {}
+        return [(_combine(batch), batch) for batch in batches]
+
+    def _fault(self, measured: Range, peer: str, time: float, now: float) -> str | None:
+        if not (math.isfinite(measured.distance) and math.isfinite(measured.time)):
+            return "not_finite"
+        if measured.distance <= 0.0:
+            return "not_positive"
+        if not 0.0 <= measured.variance < _LONGEST_RANGE**2:
+            return "bad_variance"
+        if measured.distance > self._longest(peer):
+            return "too_long"
+        return "late" if now - time > 2 * TOLERANCE else None
+
+    def _longest(self, peer: str) -> float:
+        """Well past any range that this link can truly have, m."""
+        reach, bounds = self._site.ranging.reach, self._site.bounds
+        anchor = self._site.anchors.get(peer)
+        if reach is not None:
+            return 2 * reach + 10.0
+        if bounds is None:
+            return _LONGEST_RANGE
+        across = math.dist(bounds.min, bounds.max)
+        if anchor is not None and anchor.mobile:
+            return _LONGEST_RANGE + across
+        return 2 * across + 10.0 + (math.dist(anchor.position, bounds.min) if anchor else 0.0)
+
+    def _queue(self, link: Reading, measured: Range, time: float, outgoing: bool) -> str | None:
+        kind = self._repeats.classify(link.link, time, measured.distance, outgoing)
+        if kind in ("duplicate", "frozen"):
+            return kind
+        batch = self.pending.setdefault(link.link, [])
+        if len(batch) >= _MAX_PENDING:
+            return "too_many"
+        variance = max(measured.variance, self._variance)
+        if kind == "resting":
+            variance *= _RESTING_INFLATION
+        batch.append(Reading(time, link.peer, link.link, measured.distance, variance, *link[5:]))
+        return None
+
+    def _link(self, own: Radio, peer: str, far: Radio) -> Reading:
+        """What all readings between two radios have in common."""
+        known = self._links.get((own.id, far.id))
+        if known is None:
+            anchor = self._site.anchors.get(peer)
+            placed = anchor is not None and not anchor.mobile  # else its heading is unknown
+            east, north = far.offset[:2] if placed else (0.0, 0.0)
+            turning = own.offset[:2] if placed else own.offset[:2] + far.offset[:2]
+            known = self._links[own.id, far.id] = Reading(
+                0.0,
+                peer,
+                _link_name(own, far),
+                0.0,
+                0.0,
+                known_bias=own.bias + far.bias,
+                antenna_shift=(east, north, far.offset[2] - own.offset[2]),
+                offset_variance=0.5 * sum(length**2 for length in turning),
+            )
+        return known
+
+    def _add_between_others(
+        self, source: tuple[str, Radio], target: tuple[str, Radio], distance: float
+    ) -> None:
+        antennas = []
+        for name, radio in (source, target):
+            anchor = self._site.anchors.get(name)
+            if anchor is None or anchor.mobile:
+                return
+            antennas.append([a + b for a, b in zip(anchor.position, radio.offset, strict=True)])
+        if source[0] != target[0] and distance > 0.0:
+            error = distance - source[1].bias - target[1].bias - math.dist(*antennas)
+            self.anchor_bias.add(_link_name(source[1], target[1]), error)
+
+
+def _link_name(first: Radio, second: Radio) -> str:
+    return " ".join(sorted((first.id, second.id)))
+
+
+def _combine(batch: list[Reading]) -> Reading:
+    """A link's ranges since the last update, as one. A median of two would hide an outlier."""
+    if len(batch) <= 2:
+        return max(batch) if len(batch) == 2 else batch[0]
+    return batch[0]._replace(
+        time=median(reading.time for reading in batch),
+        distance=median(reading.distance for reading in batch),
+        variance=max(reading.variance for reading in batch) * (math.pi / 2) / len(batch),
+    )

@@ -1,0 +1,164 @@
+"""The default method: sigma point BP over as many hypotheses as the geometry needs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coop_localization.datatypes import SAMPLE_COUNT, Array
+from coop_localization.estimation import error_samples
+from coop_localization.estimation.birth import cover_sphere
+from coop_localization.estimation.bounds import weigh_by_bounds
+from coop_localization.estimation.hypotheses import Hypotheses
+from coop_localization.estimation.observation import Observation
+from coop_localization.estimation.range_update import GATE, Fit, RangeSet, update
+from coop_localization.estimation.sigma_points import square_root
+from coop_localization.estimation.state_model import StateModel
+from coop_localization.estimation.track import Correction, Track
+from coop_localization.site.settings import Site
+
+WIDE_SHARE = 0.4  # of a range: a prior wider than this wraps round the range's sphere
+WIDE_SIGMA = 2.0  # m; below this, splitting copes even next to an anchor
+BENT = 1.0  # bend variance over noise variance, above which a hypothesis is split
+_WORTH_SPLITTING = 2e-3  # weight
+_CHALLENGER_SHARE = 0.9
+
+
+class MixtureBP:
+    def __init__(self, site: Site, name: str) -> None:
+        self._name = name
+        self._bounds = site.bounds
+        self._model = StateModel(site, name)
+        self.start = self._model.start
+        self.predict = self._model.predict
+
+    def correct(self, track: Track, observations: list[Observation]) -> Correction:
+        track, ranges = self._stack(track, observations)
+        prior = self._linearisable(track.hypotheses, ranges)
+        fit = update(prior, ranges)
+        posterior, samples = fit.posterior, track.samples
+        if samples is not None:
+            posterior, samples = _carry_errors(prior, fit, samples, observations)
+        posterior = weigh_by_bounds(posterior, self._bounds)
+        best = posterior.best
+        posterior = _regrouped(posterior, fit, ranges)
+        return Correction(
+            replace(track, hypotheses=posterior, samples=samples),
+            fit.innovations[best].tolist(),
+            fit.rejected[best].tolist(),
+        )
+
+    def challenge(
+        self,
+        track: Track,
+        observations: list[Observation],
+        prior: tuple[Array, Array],
+        pivot: int,
+        most_rejected: int,
+    ) -> Track | None:
+        """The track with new hypotheses that start from `prior`, if they explain the ranges."""
+        track, ranges = self._stack(track, observations)
+        ranges = replace(ranges, spreads=np.ones(len(observations)))
+        mean, covariance = self._model.unlearnt(track, *prior).moments
+        fit = update(cover_sphere(mean, covariance, ranges, pivot, self._bounds), ranges)
+        rivals = weigh_by_bounds(fit.posterior, self._bounds)
+        if fit.rejected[rivals.best].sum() > most_rejected:
+            return None
+        joined = track.hypotheses.joined(rivals, _CHALLENGER_SHARE).reduced()
+        return replace(track, hypotheses=joined)
+
+    def _stack(self, track: Track, observations: list[Observation]) -> tuple[Track, RangeSet]:
+        track, bias_map, slow_noise = self._model.with_links(track, observations)
+        distances, ages, noise = np.array(
+            [
+                (seen.distance, seen.reading.time - track.time, seen.variance)
+                for seen in observations
+            ]
+        ).T
+        noise = noise + self._model.density[0] / 3 * np.abs(ages) ** 3
+        count = len(observations)
+        spreads, peer_bends, peer_covariances = np.ones(count), np.zeros(count), None
+        agents = [i for i, seen in enumerate(observations) if seen.covariance is not None]
+        if agents:
+            peer_covariances = np.zeros((count, 3, 3))
+            peer_covariances[agents] = [observations[i].covariance for i in agents]
+            peer_size = peer_covariances[agents].trace(axis1=1, axis2=2)
+            if track.samples is not None:
+                # An error that both ends share moves the link without bending it.
+                own = track.hypotheses.covariances[track.hypotheses.best, :3, :3]
+                errors = np.array([observations[i].errors for i in agents])
+                apart = square_root(own) @ track.samples[:3] - errors
+                apart_size = np.einsum("mik,mik->m", apart, apart) / SAMPLE_COUNT
+                unshared = np.minimum(apart_size / (own.trace() + peer_size) + 1e-4, 1.0)
+                spreads[agents], peer_size = np.sqrt(unshared), peer_size * unshared
+            peer_bends[agents] = peer_size**2 / (8 * distances[agents] ** 2 + 4 * peer_size)
+        peers = np.array([seen.position for seen in observations])
+        return track, RangeSet(
+            distances,
+            ages,
+            peers,
+            noise,
+            slow_noise,
+            bias_map,
+            spreads,
+            peer_covariances,
+            peer_bends,
+        )
+
+    def _linearisable(self, prior: Hypotheses, ranges: RangeSet) -> Hypotheses:
+        """The prior as it is, or cut up anew if it is wide beside one of the ranges."""
+        size = prior.covariances[prior.best, :3, :3].trace()
+        if size < WIDE_SIGMA**2:
+            return prior
+        mean, covariance = prior.moments
+        # The first ranges of a track may fit two places however long they are.
+        sizes = size * ranges.spreads**2
+        wide = sizes > np.maximum(WIDE_SHARE * ranges.distances, WIDE_SIGMA) ** 2
+        if len(prior) == 1:
+            wide |= sizes / (2 * ranges.distances) > 10 * np.sqrt(ranges.noise + ranges.slow_noise)
+        gaps = np.linalg.norm(mean[:3] - ranges.peers, axis=1) - ranges.distances
+        wide &= gaps**2 < GATE**2 * covariance[:3, :3].trace()  # else an outlier
+        if not wide.any():
+            return prior
+        vagueness = ranges.noise + ranges.slow_noise
+        if ranges.peer_covariances is not None:
+            vagueness = vagueness + ranges.peer_covariances.trace(axis1=1, axis2=2)
+        pivot = int(np.where(wide, ranges.distances**2 * vagueness, np.inf).argmin())
+        return cover_sphere(mean, covariance, ranges, pivot, self._bounds)
+
+
+def _carry_errors(
+    prior: Hypotheses, fit: Fit, samples: Array, observations: list[Observation]
+) -> tuple[Hypotheses, Array]:
+    """Pass the error samples through the update's own gains, with the neighbours' samples.
+
+    The gains took the neighbours as independent; the samples show the error that really results.
+    """
+    errors = square_root(prior.covariances) @ samples  # (H, n, K)
+    keys = (f"{seen.reading.link} {seen.reading.distance:.6f}" for seen in observations)
+    seen_errors = fit.slopes @ errors + np.sqrt(fit.noise)[..., None] * error_samples.draw_each(
+        keys
+    )
+    agents = [i for i, seen in enumerate(observations) if seen.errors is not None]
+    if agents:
+        theirs = np.array([observations[i].errors for i in agents])
+        seen_errors[:, agents] -= (fit.directions[:, agents, None] @ theirs)[:, :, 0]
+    errors -= fit.gains @ seen_errors
+    posterior = fit.posterior
+    if agents:
+        covariances = error_samples.covariance_of(errors)
+        posterior = Hypotheses(posterior.weights, posterior.means, covariances)
+    return posterior, error_samples.whiten(errors[posterior.best])
+
+
+def _regrouped(posterior: Hypotheses, fit: Fit, ranges: RangeSet) -> Hypotheses:
+    """Split what the ranges bend across, and merge what they no longer tell apart."""
+    if fit.bends.max() > BENT:
+        bent = np.where(fit.rejected, 0.0, fit.bends).max(axis=1) > BENT
+        posterior = posterior.split(bent & (posterior.weights > _WORTH_SPLITTING))
+    posterior = posterior.reduced()
+    if len(posterior) > 1 and not posterior.is_ambiguous:
+        mean, covariance = posterior.moments
+        bends = (covariance[:3, :3].trace() * ranges.spreads**2 / ranges.distances) ** 2 / 2
+        if (bends < 0.5 * BENT * (ranges.noise + ranges.slow_noise)).all():
+            return Hypotheses.single(mean, covariance)
+    return posterior

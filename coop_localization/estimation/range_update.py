@@ -1,0 +1,125 @@
+"""One update of every hypothesis by a set of ranges: iterated, gated, and pure."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coop_localization.datatypes import Array
+from coop_localization.estimation.hypotheses import Hypotheses
+from coop_localization.estimation.sigma_points import regress_distances
+
+GATE = 4.0  # standard deviations
+_OUTLIER_LOG_DENSITY = -7.0  # 2 % of ranges, anywhere within 20 m
+_ITERATIONS = 5
+_SETTLED = 0.1  # a linearisation error below this share of the noise variance ends the iteration
+_MATTERS = 1e-3  # weight, below which a hypothesis does not hold up the iteration
+_LOG_TWO_PI = math.log(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class RangeSet:
+    """M ranges to a state of size n."""
+
+    distances: Array  # (M,)
+    ages: Array  # (M,) s, the ranges' times less the state's
+    peers: Array  # (M, 3) positions
+    noise: Array  # (M,) m², white
+    slow_noise: Array  # (M,) m², the stationary variance of each link's own bias
+    bias_map: Array  # (M, n), picks each range's bias out of the state
+    spreads: Array  # (M,) the share of the agent's position error that the peer does not share
+    peer_covariances: Array | None  # (M, 3, 3); None if all are anchors
+    peer_bends: Array  # (M,) m², from the range's curvature over the peer's own error
+
+
+@dataclass(frozen=True)
+class Fit:
+    posterior: Hypotheses
+    gains: Array  # (H, n, M)
+    slopes: Array  # (H, M, n)
+    directions: Array  # (H, M, 3), from the peers
+    noise: Array  # (H, M) m², all that is taken as white
+    bends: Array  # (H, M) the variance that linearising leaves, over that of the other errors
+    innovations: Array  # (H, M) m
+    rejected: NDArray[np.bool_]  # (H, M)
+
+
+def update(prior: Hypotheses, ranges: RangeSet) -> Fit:
+    """Iterated posterior linearisation: each round fits the ranges over the last round's result,
+    then updates the prior afresh, so that no range counts twice."""
+    means, covariances = prior.means, prior.covariances
+    weights = prior.weights
+    identity = np.eye(len(ranges.distances))
+    for _ in range(_ITERATIONS):
+        about = means
+        separations = about[:, None, :3] + ranges.ages[:, None] * about[:, None, 3:6] - ranges.peers
+        lengths, directions, bends = regress_distances(
+            separations, covariances[:, :3, :3], ranges.spreads
+        )
+        slopes = np.repeat(ranges.bias_map[None], len(prior), axis=0)
+        slopes[..., :3] = directions
+        slopes[..., 3:6] = directions * ranges.ages[:, None]
+        innovations = ranges.distances - lengths - about @ ranges.bias_map.T
+        if about is not prior.means:
+            innovations -= (slopes @ (prior.means - about)[..., None])[..., 0]
+
+        noise = ranges.noise + ranges.peer_bends + bends
+        assumed = noise
+        if ranges.peer_covariances is not None:
+            along = (directions[:, :, None] @ ranges.peer_covariances)[:, :, 0]
+            assumed = noise + np.einsum("hmi,hmi->hm", along, directions)
+        projected = slopes @ prior.covariances  # (H, M, n)
+        expected = projected @ slopes.swapaxes(1, 2) + assumed[:, None] * identity
+        precisions, rejected, log_likelihoods = _gate(innovations, expected)
+
+        gains = projected.swapaxes(1, 2) @ precisions
+        means = prior.means + (gains @ innovations[..., None])[..., 0]
+        covariances = prior.covariances - gains @ projected
+        covariances = 0.5 * (covariances + covariances.swapaxes(1, 2))
+        if log_likelihoods is not None:
+            logs = np.log(prior.weights + 1e-300) + log_likelihoods
+            weights = np.exp(logs - logs.max())
+            weights /= weights.sum()
+
+        scale = assumed - bends + ranges.slow_noise
+        bends /= scale
+        steps = means[:, :3] - about[:, :3]
+        strayed = (np.einsum("hi,hi->h", steps, steps)[:, None] / (2 * lengths)) ** 2 / scale
+        unsettled = (strayed + bends if about is prior.means else strayed).max(axis=1) > _SETTLED
+        if not (unsettled & (weights > _MATTERS * weights.max())).any():
+            break
+    posterior = Hypotheses(weights, means, covariances)
+    return Fit(posterior, gains, slopes, directions, noise, bends, innovations, rejected)
+
+
+def _gate(innovations: Array, expected: Array) -> tuple[Array, NDArray[np.bool_], Array | None]:
+    """Leave out, worst first, each range that the prior and the other ranges contradict.
+
+    Returns the inverse of `expected` (H, M, M) over the ranges kept, the ranges left out, and
+    with several hypotheses their log-likelihoods.
+    """
+    count, size = innovations.shape
+    precisions = np.linalg.inv(expected)
+    rejected = np.zeros((count, size), dtype=bool)
+    penalties = np.zeros(count)
+    while True:
+        pulls = (precisions @ innovations[..., None])[..., 0]
+        own = precisions.diagonal(axis1=1, axis2=2)  # 1 / variance of each, given the others
+        scores = np.where(rejected, 0.0, pulls * pulls / np.maximum(own, 1e-300))
+        if not scores.max() > GATE**2:
+            break
+        rows = np.flatnonzero(scores.max(axis=1) > GATE**2)
+        worst = scores[rows].argmax(axis=1)
+        pivots = own[rows, worst]
+        columns = precisions[rows, worst]
+        precisions[rows] -= columns[:, :, None] * columns[:, None] / pivots[:, None, None]
+        precisions[rows, worst] = precisions[rows, :, worst] = 0.0
+        rejected[rows, worst] = True
+        # An outlier replaces the range's own density, and is never likelier than one at the gate.
+        peak = 0.5 * (np.log(pivots) - _LOG_TWO_PI)
+        penalties[rows] += np.minimum(_OUTLIER_LOG_DENSITY - peak, -0.5 * GATE**2)
+    if count == 1:
+        return precisions, rejected, None
+    misfits = np.einsum("hm,hm->h", pulls, innovations)
+    return precisions, rejected, penalties - 0.5 * (misfits + np.linalg.slogdet(expected)[1])

@@ -1,0 +1,169 @@
+"""How the mixture's state evolves: motion, and the range biases that it carries.
+
+With real radios a range is distance + the agent's bias + the link's bias + white noise. Both
+biases are Gauss-Markov states. As states they are estimated where geometry shows them, and
+elsewhere they keep the covariance from shrinking, however fast ranges come.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from coop_localization import motion
+from coop_localization.datatypes import Array
+from coop_localization.estimation import error_samples
+from coop_localization.estimation.hypotheses import Hypotheses
+from coop_localization.estimation.observation import Observation
+from coop_localization.estimation.sigma_points import square_root
+from coop_localization.estimation.track import Track
+from coop_localization.site.settings import Site
+
+AGENT_BIAS_SIGMA = 0.25  # m; uncalibrated antenna delays
+AGENT_BIAS_TIME = 600.0  # s
+LINK_BIAS_SIGMA = 0.05  # m; antenna patterns and multipath
+LINK_BIAS_TIME = 10.0  # s
+LINK_BIAS_SHARE = 0.3  # of the agent's bias: radios that are far off also differ more
+HEIGHT_WANDER = 3e-4  # m²/s, of a pedestrian on uneven ground
+CLIMB_TIME = 2.0  # s, over which a pedestrian's vertical speed dies away
+_AGENT_BIAS = 6  # its place in the state
+
+
+class StateModel:
+    def __init__(self, site: Site, name: str) -> None:
+        self.density = motion.acceleration_noise(site.agents[name])
+        self._name = name
+        self._walks = site.agents[name].motion == "pedestrian"
+        self._biased = site.ranging.sigma is None
+        self._first_link = 7 if self._biased else 6
+        self._links: dict[str, tuple[float, str]] = {}  # extra variance, and the noise's key
+
+    def start(self, time: float, mean: Array, covariance: Array) -> Track:
+        hypotheses = Hypotheses.single(mean, covariance)
+        if self._biased:
+            hypotheses = _extended(hypotheses, [AGENT_BIAS_SIGMA**2])
+        return Track(time, hypotheses)
+
+    def predict(self, track: Track, time: float, common_bias: float, cooperating: bool) -> Track:
+        track = self._without_silent_links(track, time)
+        before, dt = track.hypotheses, time - track.time
+        size = before.means.shape[1]
+        step, noise = np.zeros((size, size)), np.zeros((size, size))
+        step[:6, :6], noise[:6, :6] = motion.transition(dt), motion.process_noise(self.density, dt)
+        if self._walks:
+            step[5, 5] = math.exp(-dt / CLIMB_TIME)
+            noise[2, 2] += HEIGHT_WANDER * dt
+        if size > 6:
+            times, variances = self._bias_processes(track)
+            decay = np.exp(-dt / times)
+            biases = np.arange(6, size)
+            step[biases, biases], noise[biases, biases] = decay, variances * (1 - decay**2)
+        means = before.means @ step.T
+        covariances = step @ before.covariances @ step.T + noise
+        if self._biased:
+            # The agent's bias reverts to the common one. News of that moves it as far as it is
+            # still unknown.
+            unknown = covariances[:, _AGENT_BIAS, _AGENT_BIAS] / AGENT_BIAS_SIGMA**2
+            means[:, _AGENT_BIAS] += (1 - step[_AGENT_BIAS, _AGENT_BIAS]) * track.common_bias
+            means[:, _AGENT_BIAS] += unknown * (common_bias - track.common_bias)
+        samples = self._predict_samples(track, time, step, noise) if cooperating else None
+        after = Hypotheses(before.weights, means, covariances)
+        return Track(time, after, track.sequence + 1, track.links, common_bias, samples)
+
+    def with_links(
+        self, track: Track, observations: list[Observation]
+    ) -> tuple[Track, Array, Array]:
+        """The track with a bias state for each link that needs one; the (M, n) matrix that picks
+        each range's bias out of the state; and the links' stationary variances (M,)."""
+        shared = self._link_variance(track)
+        heard = dict(track.links)
+        added, variances = [], []
+        for seen in observations:
+            extra = seen.survey_variance + seen.reading.offset_variance
+            variances.append(shared + extra)
+            if shared + extra > 0.0:
+                link = seen.reading.link
+                # An anchor's position error is one error for all who range to it.
+                self._links[link] = extra, seen.reading.peer if extra > shared else link
+                if link not in heard:
+                    added.append((link, shared + extra))
+                heard[link] = track.time
+        if heard:
+            hypotheses, samples = track.hypotheses, track.samples
+            if added:
+                hypotheses = _extended(hypotheses, [variance for _, variance in added])
+                if samples is not None:
+                    era = track.time // LINK_BIAS_TIME
+                    keys = (f"link {self._links[link][1]} {era}" for link, _ in added)
+                    samples = np.concatenate((samples, error_samples.draw_each(keys)))
+            track = replace(track, hypotheses=hypotheses, links=(*heard.items(),), samples=samples)
+        bias_map = np.zeros((len(observations), self._first_link + len(heard)))
+        bias_map[:, 6 : self._first_link] = 1.0
+        columns = {link: column for column, link in enumerate(heard, self._first_link)}
+        for row, seen in enumerate(observations):
+            if seen.reading.link in columns:
+                bias_map[row, columns[seen.reading.link]] = 1.0
+        return track, bias_map, np.array(variances)
+
+    def unlearnt(self, track: Track, mean: Array, covariance: Array) -> Hypotheses:
+        """A prior in the track's layout, with all biases as unknown as at the start."""
+        hypotheses = Hypotheses.single(mean, covariance)
+        hypotheses = _extended(hypotheses, self._bias_processes(track)[1].tolist())
+        hypotheses.means[:, 6 : self._first_link] = track.common_bias
+        return hypotheses
+
+    def _link_variance(self, track: Track) -> float:
+        if not self._biased:
+            return 0.0
+        bias = float(track.hypotheses.weights @ track.hypotheses.means[:, _AGENT_BIAS])
+        return LINK_BIAS_SIGMA**2 + (LINK_BIAS_SHARE * bias) ** 2
+
+    def _bias_processes(self, track: Track) -> tuple[Array, Array]:
+        """Correlation times and stationary variances of the states after the velocity."""
+        shared, own = self._link_variance(track), self._first_link - 6
+        times = [AGENT_BIAS_TIME] * own + [LINK_BIAS_TIME] * len(track.links)
+        links = [shared + self._links[link][0] for link, _ in track.links]
+        return np.array(times), np.array([AGENT_BIAS_SIGMA**2] * own + links)
+
+    def _predict_samples(self, track: Track, time: float, step: Array, noise: Array) -> Array:
+        own = [f"bias {self._name}"] * (self._first_link - 6)
+        keys = own + [f"link {self._links[link][1]}" for link, _ in track.links]
+        samples = track.samples
+        if samples is None:
+            first = error_samples.draw(f"start {self._name}", 6)
+            samples = np.concatenate((first, error_samples.draw_each(keys)))
+        errors = step @ square_root(track.hypotheses.covariances[track.hypotheses.best]) @ samples
+        dt = time - track.time
+        errors[:6] += error_samples.motion_noise(self._name, track.sequence, self.density, dt)
+        if self._walks:
+            unit = error_samples.draw(f"height {self._name} {track.sequence}")[0]
+            errors[2] += math.sqrt(HEIGHT_WANDER * dt) * unit
+        if keys:
+            unit = error_samples.draw_each(f"{key} at {time:.1f}" for key in keys)
+            errors[6:] += np.sqrt(noise.diagonal()[6:])[:, None] * unit
+        return error_samples.whiten(errors)
+
+    def _without_silent_links(self, track: Track, time: float) -> Track:
+        alive = [time - heard < LINK_BIAS_TIME for _, heard in track.links]
+        if all(alive):
+            return track
+        before, samples = track.hypotheses, track.samples
+        kept = np.array([True] * self._first_link + alive)
+        if samples is not None:
+            errors = square_root(before.covariances[before.best]) @ samples
+            samples = error_samples.whiten(errors[kept])
+        after = Hypotheses(
+            before.weights, before.means[:, kept], before.covariances[:, kept][:, :, kept]
+        )
+        links = tuple(link for link, keep in zip(track.links, alive, strict=True) if keep)
+        return replace(track, hypotheses=after, links=links, samples=samples)
+
+
+def _extended(hypotheses: Hypotheses, variances: list[float]) -> Hypotheses:
+    """With more states, of mean zero and independent of the rest."""
+    count, old = hypotheses.means.shape
+    size = old + len(variances)
+    means, covariances = np.zeros((count, size)), np.zeros((count, size, size))
+    means[:, :old], covariances[:, :old, :old] = hypotheses.means, hypotheses.covariances
+    covariances[:, old:, old:] = np.diag(variances)
+    return Hypotheses(hypotheses.weights, means, covariances)

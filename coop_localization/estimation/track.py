@@ -1,0 +1,38 @@
+"""One agent's state at one time, and what an estimation method does with it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from coop_localization.datatypes import Array
+from coop_localization.estimation.hypotheses import Hypotheses
+from coop_localization.estimation.observation import Observation
+
+
+@dataclass(frozen=True)
+class Track:
+    """The state is position, velocity, then the biases that the method keeps."""
+
+    time: float
+    hypotheses: Hypotheses
+    sequence: int = 0  # updates so far
+    links: tuple[tuple[str, float], ...] = ()  # each link with a bias state, and when last heard
+    common_bias: float = 0.0  # m, as the anchors' own links showed it
+    samples: Array | None = None  # (n, K) whitened errors; None while no other agent matters
+
+
+class Correction(NamedTuple):
+    track: Track
+    residuals: list[float]  # m, measured less predicted, for each observation
+    rejected: list[bool]
+
+
+class Method(Protocol):
+    """Steps are pure, so that a round of belief propagation can restart from the prediction."""
+
+    def start(self, time: float, mean: Array, covariance: Array) -> Track: ...
+
+    def predict(
+        self, track: Track, time: float, common_bias: float, cooperating: bool
+    ) -> Track: ...
+
+    def correct(self, track: Track, observations: list[Observation]) -> Correction: ...
