@@ -20,18 +20,23 @@ _NUMBER = re.compile(r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_SMALLEST = 1e-6  # of a setting that must be positive, since it will be squared and divided by
 _COMMA_HINT = "write decimals with a point, as a comma separates values"
 
 
 def refuse(place: str, keys: Keys, problem: str) -> InputError:
-    return InputError(f"{place}: {'.'.join(keys)}: {problem}" if keys else f"{place}: {problem}")
+    path = ".".join(key if key.isprintable() and 0 < len(key) < 60 else quote(key) for key in keys)
+    return InputError(f"{place}: {path}: {problem}" if keys else f"{place}: {problem}")
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """The cure for a word that is not among the known ones."""
     known = list(known)
-    if nearest := difflib.get_close_matches(word[:80], known, n=1):
-        return f"did you mean {nearest[0]!r}?"
+    # People seldom get the first letter wrong.
+    alike = [other for other in known if other[:1] == word[:1]]
+    for pool, cutoff in ((known, 0.75), (alike, 0.55), (known, 0.6)):
+        if nearest := difflib.get_close_matches(word[:80], pool, 1, cutoff):
+            return f"did you mean {nearest[0]!r}?"
     return "choose from " + ", ".join(known[:25])
 
 
@@ -51,6 +56,19 @@ def is_required(field: "dataclasses.Field[Any]") -> bool:
     return field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING
 
 
+def is_section(kind: Any) -> bool:
+    return isinstance(kind, type) and dataclasses.is_dataclass(kind)
+
+
+def word_key(section: type) -> str | None:
+    """The key of a section that needs only one word, and may be written as it: `radios: [0A1F]`."""
+    needed = {
+        key: kind for key, (kind, field) in settings_of(section).items() if is_required(field)
+    }
+    words = [key for key, kind in needed.items() if kind is str or get_origin(kind) is Literal]
+    return words[0] if len(words) == len(needed) == 1 else None
+
+
 def without_none(kind: Any) -> Any:
     """X of `X | None`, and any other type as it is."""
     if get_origin(kind) in (Union, types.UnionType):
@@ -63,7 +81,7 @@ def bind(kind: Any, node: Node, keys: Keys = (), limits: Limits | None = None) -
     limits = limits or {}
     if (plain := without_none(kind)) is not kind:
         return None if node.is_null else bind(plain, node, keys, limits)
-    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+    if is_section(kind):
         return _section(kind, node, keys)
     if kind == Vector:
         return _vector(node, keys, limits)
@@ -88,12 +106,9 @@ def _entries(node: Node, keys: Keys, expected: str) -> dict[str, Entry]:
 def _section(section: type, node: Node, keys: Keys) -> Any:
     settings = settings_of(section)
     required = [key for key, (_, field) in settings.items() if is_required(field)]
-    # A section that needs one word can be written as that word: `radios: [0A1F]`.
-    takes_word = len(required) == 1 and (
-        settings[required[0]][0] is str or get_origin(settings[required[0]][0]) is Literal
-    )
-    if takes_word and isinstance(node.value, str) and not (node.is_blank or node.is_null):
-        node = Node(node.place, {required[0]: Entry(node.place, node)})
+    word = word_key(section)
+    if word and isinstance(node.value, str) and not (node.is_blank or node.is_null):
+        node = Node(node.place, {word: Entry(node.place, node)})
     expected = f"`key: value` pairs such as `{(required or list(settings))[0]}: ...`"
     values: dict[str, Any] = {}
     entries = _entries(node, keys, expected)
@@ -198,6 +213,8 @@ def _number(text: str, whole: bool, found: str, limits: Limits) -> float:
         number = int(text) if text.isdigit() else int(number)
     if limits.get("above") is not None and number <= limits["above"]:
         raise InputError(f"must be above {limits['above']:g}, but is {text}")
+    if limits.get("above") == 0.0 and number < _SMALLEST:
+        raise InputError(f"{found} is too small; make it at least {_SMALLEST:g}")
     if limits.get("at_least") is not None and number < limits["at_least"]:
         raise InputError(f"must be at least {limits['at_least']:g}, but is {text}")
     if limits.get("at_most") is not None and number > limits["at_most"]:

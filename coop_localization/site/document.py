@@ -74,12 +74,20 @@ def parse(text: str, source: str, *, numbered: bool = True) -> Node:
             f"{place}: not YAML: it holds the control character {control.group()!r}; "
             "save the site as plain text"
         )
-    # A tab never has a meaning of its own on an empty line or before a comment.
-    text = re.sub(r"(?m)^[ \t]+(?=#|$)", "", text)
+    text = _tidy(text)
     try:
         return builder.document(yaml.parse(text, _PARSER))
     except yaml.MarkedYAMLError as error:
         raise InputError(_explain(error, text.split("\n"), builder)) from None
+
+
+def _tidy(text: str) -> str:
+    """Mend what YAML forbids but has only one meaning. Lines keep their numbers."""
+    text = re.sub(r"(?m)^[ \t]+(?=#|$)", "", text)
+    text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # pasted with its Markdown fence
+    if not re.search(r"(?m)^ ", text):  # among lines indented by spaces, a tab's width is unknown
+        text = re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs.group()), text)
+    return text
 
 
 def _explain(error: yaml.MarkedYAMLError, lines: list[str], builder: _Builder) -> str:
@@ -123,7 +131,7 @@ class _Builder:
         assert isinstance(event, yaml.NodeEvent)
         place = self.place(event.start_mark.line if event.start_mark else 0)
         if depth > MAX_DEPTH:
-            raise InputError(f"{place}: nested over {MAX_DEPTH} levels deep; check the brackets")
+            raise InputError(f"{place}: over {MAX_DEPTH} levels of nesting; check the brackets")
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._labelled:
                 raise InputError(f"{place}: no finished &{event.anchor} above; define it first")

@@ -1,12 +1,20 @@
 """`--set dotted.key=value`, applied to the document so that it is checked like the file."""
 
-import dataclasses
 from typing import Any, get_args, get_origin
 
 from coop_localization.errors import InputError
-from coop_localization.site.binding import canonical, settings_of, suggest, without_none
+from coop_localization.site.binding import (
+    canonical,
+    is_section,
+    settings_of,
+    suggest,
+    without_none,
+    word_key,
+)
 from coop_localization.site.document import MAX_DEPTH, Entry, Node, parse, quote
 from coop_localization.site.settings import Site
+
+_ROBOTS = [settings_of(Site)[key][0] for key in ("anchors", "agents")]
 
 
 def apply_override(root: Node, override: str) -> Node:
@@ -31,9 +39,14 @@ def _replace(node: Node, kind: Any, keys: list[str], value: Node) -> Node:
         item_kind = get_args(kind)[0] if get_origin(kind) is tuple else None
         items[int(key)] = _replace(items[int(key)], item_kind, keys[1:], value)
         return Node(node.place, items)
-    entries = dict(node.value) if isinstance(node.value, dict) else {}
+    if isinstance(node.value, str):
+        word = word_key(kind) if is_section(kind) and not (node.is_blank or node.is_null) else None
+        entries = {word: Entry(node.place, node)} if word else {}
+        node = Node(place, entries)
+    else:
+        entries = dict(node.value)
     inner = None
-    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+    if is_section(kind):
         key = canonical(key)
         inner = settings_of(kind)[key][0] if key in settings_of(kind) else None
         key = next((written for written in entries if canonical(written) == key), key)
@@ -50,6 +63,3 @@ def _replace(node: Node, kind: Any, keys: list[str], value: Node) -> Node:
     old = entries.get(key, Entry(place, Node(place, "")))
     entries[key] = Entry(old.place, _replace(old.node, inner, keys[1:], value))
     return Node(node.place, entries)
-
-
-_ROBOTS = [settings_of(Site)[key][0] for key in ("anchors", "agents")]
