@@ -1,0 +1,144 @@
+"""The cooperative cost: each path carries its own covariances."""
+
+import math
+
+import numpy as np
+
+from coop_localization.datatypes import Array
+from coop_localization.motion import transition
+from coop_localization.planning.forecast import Forecast, link_chance, link_variance
+from coop_localization.planning.geometry import TINY
+from coop_localization.planning.search import Indices, Level, Term
+from coop_localization.planning.situation import Situation
+from coop_localization.site.settings import Site
+
+_FLOOR = 0.01  # m²; below this, errors are not worth flying for
+
+
+class CooperativeCost(Term):
+    """The mean over nearby agents of log tr(W P), after the ranges along the path so far.
+
+    A row is one hypothesis of one agent. Covariances are (6, 6, rows, nodes), so that all of a
+    level's nodes advance together.
+    """
+
+    scale = 1.0
+
+    def __init__(
+        self, site: Site, name: str, situation: Situation, forecast: Forecast, horizon: int
+    ) -> None:
+        period, anchor = site.planner.period, site.anchors[name]
+        self._reach = site.ranging.reach
+        self._variance = link_variance(site, period, anchor.position_sigma)
+        spans = period * np.arange(1, horizon + 1)
+        within = (self._reach or math.inf) + anchor.max_speed * spans[-1]
+        owners, weights, positions, covariances, rivals = _hypotheses(situation, within)
+        self.rows = len(owners)
+        if not self.rows:
+            return
+
+        helpers = [peer for peer in situation.peers if peer.plan is not None]
+        paths = [peer.plan.positions(situation.time + spans) for peer in helpers if peer.plan]
+        learnt, _ = forecast.information(
+            period,
+            np.reshape(paths, (len(helpers), horizon, 3)).swapaxes(0, 1),
+            [site.anchors[peer.name].position_sigma for peer in helpers],
+        )
+        # J = Σ bbᵀ turns what others provide into at most three scalar updates.
+        values, vectors = np.linalg.eigh(learnt[:, owners])
+        self._others = (vectors * np.sqrt(np.maximum(values, 0.0))[:, :, None]).transpose(
+            0, 3, 2, 1
+        )
+        self._matters = values.max(axis=1) > 1e-3
+
+        advance = transition(period)
+        self._advance = np.kron(advance, advance)
+        self._noise = forecast.noise(period)[owners].transpose(1, 2, 0)[..., None]
+        self._influence = forecast.influence(period)[owners]
+        self._means = (positions + spans[:, None, None] * forecast.means[owners, 3:]).swapaxes(1, 2)
+        self._weights = weights / weights.sum()
+        self._covariances = covariances.transpose(1, 2, 0)[..., None]
+        self._rivals = rivals
+        # The squared error that comes of not knowing which of two hypotheses is true.
+        self._doubt = (weights[rivals] * ((positions - positions[rivals]) ** 2).sum(axis=1))[
+            :, None
+        ]
+        self._ambiguous = bool(self._doubt.any())
+
+    def cost(self, level: Level) -> Array:
+        state = self._covariances
+        state = (self._advance @ state.reshape(36, -1)).reshape(state.shape) + self._noise
+        for root in self._others[level.step][self._matters[level.step]]:
+            gain = np.einsum("abhv,bh->ahv", state[:, :3], root)
+            state -= gain[:, None] * (gain / (1.0 + np.einsum("ahv,ah->hv", gain[:3], root)))
+        self._covariances = state
+
+        spread = state[:3, :3]
+        weighted = np.einsum("hab,bchv->achv", self._influence, spread)
+        ways = self._means[level.step][:, :, None, None] - level.ends[:, None]
+        distances = np.sqrt(np.einsum("ahmv,ahmv->hmv", ways, ways)) + TINY
+        ways /= distances
+        radial = np.maximum(_form(spread, ways), 0.0)
+        innovation = radial + self._variance + self.curvature(spread, radial, distances)
+        chance = link_chance(distances, self._reach, np.sqrt(radial))
+        worth = chance / innovation
+        saving = worth * _form(np.einsum("abhv,bchv->achv", spread, weighted), ways)
+        errors = weighted.trace()[:, None] - saving
+        self._level = ways, worth
+
+        if self._ambiguous:
+            apart = (distances - distances[self._rivals]) ** 2
+            left = np.exp(-apart / (4.0 * (innovation + innovation[self._rivals])))
+            self._doubts = self._doubt[:, None] * (1.0 - chance * (1.0 - left))
+            errors += self._doubts
+        total: Array = np.einsum("h,hmv->mv", self._weights, self.loss(np.maximum(errors, 0.0)))
+        return total
+
+    def keep(self, moves: Indices, parents: Indices) -> None:
+        ways, worth = self._level
+        state = self._covariances.take(parents, axis=3)
+        gain = np.einsum("abhv,bhv->ahv", state[:, :3], ways[:, :, moves, parents])
+        self._covariances = state - gain[:, None] * (gain * worth[:, moves, parents])
+        if self._ambiguous:
+            self._doubt = self._doubts[:, moves, parents]
+
+    @staticmethod
+    def curvature(spread: Array, radial: Array, distances: Array) -> Array:
+        """The variance that a range gains as its sphere bends through a wide ellipsoid."""
+        bend: Array = (spread.trace()[:, None] - radial) / distances
+        return 0.5 * bend * bend
+
+    @staticmethod
+    def loss(errors: Array) -> Array:
+        """Concave, so that one lost agent does not hide all the others."""
+        return np.log(errors + _FLOOR)
+
+
+def _form(matrices: Array, ways: Array) -> Array:
+    """qᵀAq, (rows, moves, nodes), for A of (3, 3, rows, nodes)."""
+    form: Array = np.einsum("ahmv,ahmv->hmv", np.einsum("abhv,bhmv->ahmv", matrices, ways), ways)
+    return form
+
+
+def _hypotheses(
+    situation: Situation, within: float
+) -> tuple[Indices, Array, Array, Array, Indices]:
+    """Each row's agent, weight, position, covariance, and the row of its heaviest rival."""
+    owners: list[int] = []
+    weights, positions, covariances, rivals = [], [], [], []
+    for index, agent in enumerate(situation.agents):
+        places = [mode.position for mode in agent.modes] or [agent.position]
+        if min(math.dist(place, situation.position) for place in places) > within:
+            continue
+        rivals += [len(owners)] * len(places)
+        owners += [index] * len(places)
+        positions += places
+        weights += [mode.weight for mode in agent.modes] or [1.0]
+        for mode in agent.modes:
+            covariance = np.zeros((6, 6))
+            covariance[:3, :3], covariance[3:, 3:] = mode.covariance, agent.covariance[3:, 3:]
+            covariances.append(covariance)
+        if not agent.modes:
+            covariances.append(agent.covariance)
+    rows = np.array(owners, dtype=np.intp), np.array(rivals, dtype=np.intp)
+    return rows[0], np.array(weights), np.array(positions), np.array(covariances), rows[1]

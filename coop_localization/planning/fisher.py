@@ -1,0 +1,79 @@
+"""Fisher information of ranges, and the paper's cost."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from coop_localization.datatypes import Array, Belief
+from coop_localization.planning.geometry import TINY
+from coop_localization.planning.search import Level, Term
+from coop_localization.planning.situation import Situation
+from coop_localization.site.settings import Site
+
+IDENTITY = np.eye(3)
+
+
+def range_information(ways: Array, weights: Array) -> Array:
+    """Σ weight · qqᵀ, (..., 3, 3), with q the direction of each of `ways`, (..., links, 3).
+
+    With weights 1/σ² this is the equivalent Fisher information of a position.
+    """
+    scale = weights / ((ways * ways).sum(axis=-1) + TINY)
+    information: Array = (ways * scale[..., None]).swapaxes(-1, -2) @ ways
+    return information
+
+
+def predicted_positions(agents: Sequence[Belief], spans: Array) -> tuple[Array, Array]:
+    """Means (spans, agents, 3) and covariances (spans, agents, 3, 3) with no further ranges."""
+    mean = np.array([agent.mean for agent in agents])
+    state = np.array([agent.covariance for agent in agents])
+    noise = np.array([agent.acceleration_noise for agent in agents])[:, None, :] * IDENTITY
+    t = spans[:, None, None, None]
+    cross = state[:, :3, 3:] + state[:, 3:, :3]
+    covariance = state[:, :3, :3] + t * (cross + t * (state[:, 3:, 3:] + t * noise / 3.0))
+    return mean[:, :3] + t[..., 0] * mean[:, 3:], covariance
+
+
+class PaperCost(Term):
+    """Σᵢ tr (Σᵢ⁻¹ + Σⱼ qqᵀ/σ²)⁻¹: the paper's approximate Bayesian Cramér-Rao bound.
+
+    Σᵢ is the open-loop prediction, other anchors stand still, and j runs over the anchors in the
+    agent's neighbourhood now. All candidates share P, the bound without this anchor, so with d
+    from the anchor to the agent the trace is tr P − dᵀP²d / dᵀ(P + σ²I)d: no inverse for a node.
+    """
+
+    def __init__(self, site: Site, name: str, situation: Situation, horizon: int) -> None:
+        places = {key: anchor.position for key, anchor in site.anchors.items() if not anchor.mobile}
+        anchors = {
+            name: situation.position,
+            **places,
+            **{peer.name: peer.position for peer in situation.peers},
+        }
+        positions = np.array(list(anchors.values()), dtype=float)
+        own_sigmas = np.array([site.anchors[key].position_sigma for key in anchors])
+        variances = site.ranging.nominal_sigma**2 + own_sigmas**2
+        spans = site.planner.period * np.arange(1, horizon + 1)
+        means, covariances = predicted_positions(situation.agents, spans)
+        heard = np.ones((len(situation.agents), len(anchors)), dtype=bool)
+        if site.ranging.reach is not None:
+            now = np.array([agent.position for agent in situation.agents])
+            heard = np.linalg.norm(now[:, None] - positions, axis=2) <= site.ranging.reach
+
+        others = range_information(means[:, :, None] - positions[1:], (heard / variances)[:, 1:])
+        # (Σ⁻¹ + J)⁻¹, in a form that allows a singular Σ.
+        bound = np.linalg.solve(IDENTITY + covariances @ others, covariances)
+        traces = bound.trace(axis1=2, axis2=3)
+        self._without = traces.sum(axis=1)
+        self.scale = float(traces[0, heard[:, 0]].sum()) or 1.0  # what it can hope to change
+        self._means = means[:, heard[:, 0], :, None]
+        bound = bound[:, heard[:, 0]]
+        self._forms = np.concatenate([bound @ bound, bound + variances[0] * IDENTITY], axis=2)
+
+    def cost(self, level: Level) -> Array:
+        ends = level.ends.reshape(3, -1)
+        total = np.full(ends.shape[1], self._without[level.step])
+        for mean, forms in zip(self._means[level.step], self._forms[level.step], strict=True):
+            ways = mean - ends
+            above, below = np.einsum("kan,an->kn", (forms @ ways).reshape(2, 3, -1), ways)
+            total -= above / (below + TINY)
+        return total.reshape(level.ends.shape[1:])

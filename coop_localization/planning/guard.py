@@ -1,0 +1,109 @@
+"""The last check on every command.
+
+Each limit gives a direction n and a gap, and allows n·u up to the speed that can stop within that
+gap. No limit ever demands motion, so zero always passes; getting clear is the search's job.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from coop_localization.datatypes import Array, Belief
+from coop_localization.planning.geometry import TINY, lengths
+from coop_localization.planning.limits import SLACK, Limits
+from coop_localization.planning.plan import Command
+from coop_localization.planning.situation import Peer
+
+_FACES = np.vstack([-np.eye(3), np.eye(3)])
+_PROJECTIONS = 8
+
+
+class Walls(NamedTuple):
+    """The velocities u with normals @ u <= speeds."""
+
+    normals: Array  # (n, 3), unit length
+    speeds: Array  # (n,), never negative
+    names: list[str]
+
+
+def walls(
+    limits: Limits,
+    fence: Array,
+    position: Array,
+    drift: Array,
+    agents: Sequence[Belief],
+    peers: Sequence[Peer],
+    reaction: float,
+) -> Walls:
+    """`drift`, (k, 3), is how far a lagging drone may yet go on the commands already sent."""
+    normals = [_FACES]
+    gaps = [np.concatenate([position - fence[0], fence[1] - position]) - SLACK]
+    names = ["the fence"] * 6
+
+    # For each obstacle: the way to its nearest point, what to keep from it, our share of the rest.
+    ways, keeps, shares = [], [], []
+    for way in np.clip(position, limits.keep_out[:, 0], limits.keep_out[:, 1]) - position:
+        ways.append(way)
+        keeps.append(limits.margin + SLACK)
+        shares.append(1.0)
+        names.append("a keep-out box")
+    for bubble in limits.bubbles(agents):
+        ways.append(bubble.centre - position)
+        keeps.append(bubble.radius)
+        shares.append(1.0)
+        names.append(bubble.name)
+    for peer in peers:
+        if peer.present and (separation := limits.separation(peer.name)):
+            ways.append(peer.position - position)
+            keeps.append(separation + limits.peer_speed(peer.name) * peer.age)
+            shares.append(0.5)  # the peer may use up the other half
+            names.append(peer.name)
+    if ways:
+        vectors = np.array(ways)
+        distances = lengths(vectors.T)
+        normals.append(vectors / (distances[:, None] + TINY))  # zero inside a box: any way out
+        gaps.append((distances - keeps) * shares)
+
+    directions = np.concatenate(normals)
+    gap = np.concatenate(gaps) - (drift @ directions.T).max(axis=0)
+    return Walls(directions, limits.approach_speed(gap, reaction), names)
+
+
+def check(wanted: Array, last: Array, change: float, speed: float, limits: Walls) -> Command:
+    """A velocity near `wanted`, within `speed`, inside the walls and within `change` of `last`.
+
+    Where the walls and `change` cannot both be kept, the walls are.
+    """
+    wanted = _within(np.zeros(3), wanted, speed)
+    velocity, reason = _slide(wanted, limits)
+    for _ in range(_PROJECTIONS):
+        velocity, cause = _slide(_within(last, velocity, change), limits)
+        reason = reason or cause
+        if math.dist(velocity, last) <= change * (1.0 + 1e-9):
+            break
+    approach = limits.normals @ velocity
+    over = approach > limits.speeds + 1e-9
+    if over.any():
+        velocity = velocity * (limits.speeds[over] / approach[over]).min()
+    held = math.dist(velocity, wanted) > 0.01 * speed
+    return Command(velocity, f"held back by {reason}" if reason and held else "")
+
+
+def _within(centre: Array, point: Array, radius: float) -> Array:
+    distance = math.dist(centre, point)
+    return point if distance <= radius else centre + (point - centre) * (radius / distance)
+
+
+def _slide(velocity: Array, limits: Walls) -> tuple[Array, str]:
+    """Removes what is too fast toward each wall. That never adds speed, as zero is inside all."""
+    cause = ""
+    for _ in range(_PROJECTIONS):
+        excess = limits.normals @ velocity - limits.speeds
+        worst = int(excess.argmax())
+        if excess[worst] <= 1e-9:
+            break
+        velocity = velocity - excess[worst] * limits.normals[worst]
+        cause = cause or limits.names[worst]
+    return velocity, cause

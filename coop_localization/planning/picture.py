@@ -1,0 +1,189 @@
+"""What one drone has heard of the other robots, on its own clock, and what their silence means."""
+
+import math
+from collections import Counter, deque
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from coop_localization.clocks import ClockAligner
+from coop_localization.datatypes import Array, Belief, Status
+from coop_localization.motion import acceleration_noise, predict
+from coop_localization.planning.geometry import as_boxes, grown
+from coop_localization.planning.limits import Limits
+from coop_localization.planning.plan import MAX_RELAYED, Plan
+from coop_localization.planning.situation import Peer
+from coop_localization.site.settings import Site
+
+STALE = 0.4  # s; with commands at 20 Hz, zeros follow within half a second
+SILENT = 1.5  # s without word after which another drone is silent, not just late
+PLAN_LIFE = 3.0  # periods
+_SURELY = 0.7  # share of the data reach within which a robot should be heard
+_TRAIL_LIFE = 30.0  # s; by then an agent may have walked into where a drone has looked
+
+
+class _Sighting(NamedTuple):
+    time: float
+    position: Array
+    seen_from: Array | None  # None if it has never been heard
+
+
+class Picture:
+    def __init__(self, site: Site, limits: Limits, name: str, dropped: Counter[str]) -> None:
+        self._site, self._limits, self._dropped = site, limits, dropped
+        self.clocks = ClockAligner()
+        self._offsets: dict[str, float] = {}
+        self._agents: dict[str, Belief] = {}
+        self._expected: dict[str, Belief] | None = None
+        self._plans: dict[str, Plan] = {}
+        self._sightings = {
+            other: _Sighting(-math.inf, np.array(anchor.position, dtype=float), None)
+            for other, anchor in site.mobile_anchors.items()
+            if other != name
+        }
+        self._trail: deque[tuple[float, Array]] = deque()
+        self._heard = -math.inf  # when any agent last was
+        self._heard_near = -math.inf  # and one that was surely within data reach
+
+    def hear_belief(self, belief: Belief, now: float, here: Array | None) -> None:
+        name = belief.name
+        if name not in self._site.agents and name not in self._sightings:
+            self._dropped["belief of an unknown robot"] += 1
+            return
+        aligned = self.clocks.align(name, belief.time, now)
+        self._offsets[name] = aligned - belief.time
+        time = min(aligned, now)
+        if name in self._sightings:
+            self._sight(name, time, belief.position, here)
+            return
+        known = self._agents.get(name)
+        if known is not None and time < known.time - STALE:
+            self._dropped["belief out of order"] += 1
+            return
+        if known is None or time >= known.time:
+            self._agents[name] = belief if time == belief.time else replace(belief, time=time)
+        if known is None or time != known.time:  # one belief repeated is no sign of life
+            self._heard = now
+            if here is not None and self._surely_heard(belief.position, here, belief):
+                self._heard_near = now
+
+    def hear_plan(self, plan: Plan, now: float, here: Array | None) -> None:
+        if plan.name not in self._sightings:
+            self._dropped["plan of an unknown drone"] += 1
+            return
+        # Beliefs show a clock's offset better than plans, which are as old as their search.
+        offset = self._offsets.get(plan.name)
+        if offset is None or plan.time == 0.0:
+            offset = self.clocks.align(plan.name, plan.time, now) - plan.time
+        time = min(plan.time + offset, now)
+        if plan.name in self._plans and time < self._plans[plan.name].time:
+            self._dropped["plan out of order"] += 1
+            return
+        self._plans[plan.name] = replace(plan, time=time, relayed=())
+        if time > self._sightings[plan.name].time + SILENT:
+            self._sight(plan.name, time, plan.waypoints[0], here)
+        for belief in plan.relayed:
+            known, stamp = self._agents.get(belief.name), min(belief.time + offset, now)
+            # Only clearly newer news, or a small clock error would let an echo pass for it.
+            if belief.name in self._site.agents and (known is None or stamp > known.time + SILENT):
+                self._agents[belief.name] = replace(belief, time=stamp)
+
+    def silence(self, now: float) -> str:
+        """Why the agents' silence forbids flying, or an empty string."""
+        if now - self._heard <= STALE:
+            return ""
+        settings = self._site.planner
+        if settings.data_reach is None:
+            return "stale beliefs" if self._agents else "no beliefs yet"
+        cut_off = self._heard_near >= self._heard - STALE and now - self._heard < settings.patience
+        return "stale beliefs" if cut_off else ""
+
+    def agents(self, now: float) -> tuple[Belief, ...]:
+        """Every agent that has a known or an expected place, predicted to now."""
+        if self._expected is None:
+            self._expected = _expected_agents(self._site, now)
+        known = self._expected | self._agents
+        return tuple(predict(known[name], now) for name in self._site.agents if name in known)
+
+    def agents_near(self, now: float, here: Array, distance: float) -> list[Belief]:
+        near = []
+        for belief in self._agents.values():
+            places = [mode.position for mode in belief.modes] or [belief.position]
+            moved = (now - belief.time) * math.hypot(*belief.mean[3:])
+            if min(math.dist(place, here) for place in places) < distance + moved:
+                near.append(predict(belief, now))
+        return near
+
+    def peers(self, now: float) -> tuple[Peer, ...]:
+        return tuple(self._peer(name, seen, now) for name, seen in self._sightings.items())
+
+    def to_relay(self) -> tuple[Belief, ...]:
+        """The newest beliefs, if other drones may not hear them for themselves."""
+        if self._site.planner.data_reach is None or not self._sightings:
+            return ()
+        newest = sorted(self._agents.values(), key=lambda belief: -belief.time)[:MAX_RELAYED]
+        return tuple(replace(belief, error_samples=None) for belief in newest)
+
+    def trail(self, now: float, here: Array) -> tuple[tuple[float, Array], ...]:
+        """Notes where the drones are, and returns where they have been lately."""
+        if not self._trail or now - self._trail[-1][0] >= 1.0:
+            fresh = [seen.position for seen in self._sightings.values() if now - seen.time < SILENT]
+            self._trail.extend((now, position) for position in (here, *fresh))
+        while self._trail[0][0] < now - _TRAIL_LIFE:
+            self._trail.popleft()
+        return tuple(self._trail)
+
+    def _sight(self, name: str, time: float, position: Array, here: Array | None) -> None:
+        if time >= self._sightings[name].time:
+            self._sightings[name] = _Sighting(time, position, here)
+
+    def _peer(self, name: str, seen: _Sighting, now: float) -> Peer:
+        age, patience = now - seen.time, self._site.planner.patience
+        plan = self._plans.get(name)
+        live = plan if plan and now - plan.time <= PLAN_LIFE * plan.period else None
+        target = live.target if live else ""
+        if age <= SILENT:
+            return Peer(name, seen.position, age, live, target)
+        if seen.seen_from is None:  # never heard: take it to stand where the site puts it
+            return Peer(name, seen.position, 0.0)
+        if not self._surely_heard(seen.position, seen.seen_from):
+            # Out of reach is not out of action: it is likely still at its work.
+            target = plan.target if plan and age < patience else ""
+            return Peer(name, seen.position, SILENT, live, target, present=False)
+        tether, separation = None, self._limits.separation(name)
+        if age < patience and separation:
+            # If the link is down it does the same, and the two boxes are clear of each other.
+            gap = math.dist(seen.position, seen.seen_from) - separation
+            gap -= self._limits.peer_speed(name) * STALE
+            tether = grown(np.array([seen.seen_from] * 2), max(gap, 0.0) / (2.0 * math.sqrt(3.0)))
+        return Peer(name, seen.position, SILENT, live, target, tether=tether)
+
+    def _surely_heard(self, there: Array, here: Array, belief: Belief | None = None) -> bool:
+        reach = self._site.planner.data_reach
+        if reach is None:
+            return True
+        doubt = 2.0 * math.sqrt(abs(belief.position_covariance.trace())) if belief else 0.0
+        return math.dist(there, here) + doubt < _SURELY * reach
+
+
+def _expected_agents(site: Site, now: float) -> dict[str, Belief]:
+    """Where to look for agents that have not been heard: their priors, else anywhere in bounds."""
+    expected = {}
+    for name, agent in site.agents.items():
+        if agent.prior is not None:
+            position, sigma = np.array(agent.prior.position), np.array(agent.prior.sigma)
+        elif site.bounds is not None:
+            low, high = as_boxes([site.bounds])[0]
+            position, sigma = (low + high) / 2, (high - low) / 3
+        else:
+            continue
+        expected[name] = Belief(
+            name,
+            now,
+            Status.STARTING,
+            np.concatenate([position, np.zeros(3)]),
+            np.diag(np.concatenate([sigma**2, np.zeros(3)])),
+            acceleration_noise(agent),
+        )
+    return expected

@@ -1,0 +1,162 @@
+"""The planner of one mobile anchor: beliefs, plans and poses go in; plans and commands come out."""
+
+import math
+import zlib
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from coop_localization.datatypes import MAX_MAGNITUDE, Array, Belief, Finding
+from coop_localization.planning import guard
+from coop_localization.planning.flight import Flight
+from coop_localization.planning.geometry import hull
+from coop_localization.planning.limits import WIDENING, Limits
+from coop_localization.planning.picture import PLAN_LIFE, STALE, Picture
+from coop_localization.planning.plan import Command, Plan
+from coop_localization.planning.policies import Policy
+from coop_localization.planning.situation import Situation
+from coop_localization.site.settings import Site
+
+_CLOCK_JUMP = 1.0  # s; a clock that goes back by more has restarted
+
+
+class Planner:
+    """Each period: `adopt(search(situation(now)))`. At any rate: `command(now)`.
+
+    Only `search` may run in another thread.
+    """
+
+    def __init__(self, site: Site, name: str, seed: int = 0) -> None:
+        self.name = name
+        self.dropped: Counter[str] = Counter()
+        self._site = site
+        self._seed = (seed, zlib.crc32(name.encode()))
+        self._limits = Limits(site, name)
+        self._policy = Policy(site, name, self._limits)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forgets all that it has heard and planned."""
+        site = self._site
+        self._picture = Picture(site, self._limits, self.name, self.dropped)
+        self._flight = Flight(site.anchors[self.name].response_time, site.planner.period)
+        self._plan: Plan | None = None
+        self._plans_made = 0
+        self._now = -math.inf
+
+    def receive_belief(self, belief: Belief, now: float) -> None:
+        """Of an agent or of another mobile anchor."""
+        self._tick(now)
+        if belief.name == self.name:
+            return
+        if belief.fault():
+            self.dropped["invalid belief"] += 1
+        else:
+            self._picture.hear_belief(belief, now, self._flight.pose)
+
+    def receive_plan(self, plan: Plan, now: float) -> None:
+        self._tick(now)
+        if plan.name == self.name:
+            return
+        if plan.fault():
+            self.dropped["invalid plan"] += 1
+        else:
+            self._picture.hear_plan(plan, now, self._flight.pose)
+
+    def receive_pose(self, position: Array, time: float) -> None:
+        """Its own position, with `time` on the clock that `now` is read from."""
+        position = np.array(position, dtype=float)
+        finite = position.shape == (3,) and np.abs(position).max() < MAX_MAGNITUDE
+        if not (finite and math.isfinite(time)):
+            self.dropped["invalid pose"] += 1
+        elif 0.0 < self._flight.pose_time - time < _CLOCK_JUMP:
+            self.dropped["pose out of order"] += 1
+        else:
+            self._flight.pose, self._flight.pose_time = position, time
+
+    def situation(self, now: float) -> Situation | None:
+        """What a search needs, or None while the drone must not fly."""
+        self._tick(now)
+        flight, picture = self._flight, self._picture
+        if flight.pose is None or self._grounded(now):
+            return None
+        self._plans_made += 1
+        return Situation(
+            now,
+            flight.pose + flight.drift(now)[-1],
+            flight.velocity(now),
+            picture.agents(now),
+            picture.peers(now),
+            self._plan.target if self._plan else "",
+            picture.trail(now, flight.pose),
+            picture.to_relay(),
+            (*self._seed, self._plans_made),
+        )
+
+    def search(self, situation: Situation, out_of_time: Callable[[], bool] | None = None) -> Plan:
+        """The best plan, or the best of as many steps as there was time for."""
+        return self._policy.plan(situation, out_of_time)
+
+    def adopt(self, plan: Plan) -> None:
+        self._plan = plan
+
+    def command(self, now: float) -> Command:
+        """The velocity to fly now. The drone is taken to obey, so do not call it while it cannot."""
+        self._tick(now)
+        command = self._checked(now)
+        self._flight.send(command.velocity, now)
+        return command
+
+    def findings(self) -> list[Finding]:
+        return self._picture.clocks.findings()
+
+    def _checked(self, now: float) -> Command:
+        flight, limits, plan = self._flight, self._limits, self._plan
+        if reason := self._grounded(now):
+            return Command(np.zeros(3), reason)
+        if flight.pose is None or plan is None or plan.velocities is None:
+            return Command(np.zeros(3), "no plan yet")
+        wanted, note = _due(plan, plan.velocities, now)
+
+        here, reaction = flight.pose, flight.reaction(now)
+        fence = limits.inner_fence
+        if plan.note and limits.breach(plan.waypoints[0]):  # the way back may be a detour
+            fence = hull(fence, plan.waypoints.T)
+        peers = self._picture.peers(now)
+        drift = flight.drift(now)
+        horizon = limits.speed * (reaction + limits.speed / limits.acceleration)
+        horizon += 2 * limits.clearance + WIDENING + limits.margin + np.abs(drift).sum(axis=1).max()
+        agents = self._picture.agents_near(now, here, horizon) if limits.clearance else []
+        walls = guard.walls(
+            limits, limits.region(fence, here, peers), here, drift, agents, peers, reaction
+        )
+        change = math.inf
+        if math.isfinite(limits.acceleration):
+            change = limits.acceleration * flight.interval(now)
+        velocity, reason = guard.check(wanted, flight.velocity(now), change, limits.speed, walls)
+        return Command(np.zeros(3) if note == "stale plan" else velocity, note or reason)
+
+    def _grounded(self, now: float) -> str:
+        if self._flight.pose is None:
+            return "no pose yet"
+        if abs(now - self._flight.pose_time) > STALE:
+            return "stale pose"
+        return self._picture.silence(now)
+
+    def _tick(self, now: float) -> None:
+        if now < self._now - _CLOCK_JUMP:
+            pose = self._flight.pose, self._flight.pose_time
+            self.reset()
+            self._flight.pose, self._flight.pose_time = pose  # stale, unless from the new clock
+        self._now = now
+
+
+def _due(plan: Plan, velocities: Array, now: float) -> tuple[Array, str]:
+    """The plan's velocity for now. Its last is held a little, as the next plan takes a while."""
+    steps = (now - plan.time) / plan.period
+    if len(velocities) == 0:
+        return np.zeros(3), plan.note
+    if not -1.0 < steps < min(len(velocities), PLAN_LIFE) + 0.75:
+        return np.zeros(3), "stale plan"
+    return velocities[min(max(int(steps + 1e-6), 0), len(velocities) - 1)], plan.note

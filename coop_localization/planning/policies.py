@@ -1,0 +1,148 @@
+"""From a situation to a plan. Every policy is a set of terms for one search, under one set of limits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from coop_localization.datatypes import Array
+from coop_localization.planning.cooperative import CooperativeCost
+from coop_localization.planning.dispatch import dispatch
+from coop_localization.planning.fisher import PaperCost
+from coop_localization.planning.forecast import Forecast
+from coop_localization.planning.geometry import grown, hull
+from coop_localization.planning.hazards import Hazards
+from coop_localization.planning.limits import Limits
+from coop_localization.planning.moves import Moves
+from coop_localization.planning.plan import Plan
+from coop_localization.planning.route import route
+from coop_localization.planning.search import Term, tree_search
+from coop_localization.planning.situation import Situation
+from coop_localization.planning.steering import Effort, Follow, Pull
+from coop_localization.site.settings import Site
+
+# Prices, as shares of the information cost.
+TURNING = 0.02  # of a change of velocity as large as the speed limit
+MOVING = 0.002  # of a step at full speed
+PULL = 2.0  # of each stride still to go to a far group
+
+
+@dataclass
+class _Aim:
+    terms: list[Term]
+    horizon: int
+    fence: Array
+    scale: float = 1.0
+    target: str = ""
+    notes: list[str] = field(default_factory=list)
+
+
+class Policy:
+    """Holds no state between plans, so it can run beside the planner's other calls."""
+
+    def __init__(self, site: Site, name: str, limits: Limits) -> None:
+        self._site, self._name, self._limits = site, name, limits
+        self._settings = site.planner
+        self._moves = Moves(site.planner, limits)
+
+    def plan(self, situation: Situation, out_of_time: Callable[[], bool] | None = None) -> Plan:
+        settings, limits, start = self._settings, self._limits, situation.position
+        breach = limits.breach(start)
+        aim = self._way_back(situation, breach) if breach else self._job(situation)
+        fence = limits.region(aim.fence, start, situation.peers)
+        times = situation.time + settings.period * np.arange(aim.horizon + 1)
+        hazards = Hazards(limits, situation, fence, times, aim.scale)
+        confined = limits.fenced or fence is not aim.fence
+        if hazards or confined:
+            aim.terms.append(hazards)
+        path = tree_search(
+            start,
+            situation.velocity,
+            self._moves,
+            aim.terms,
+            horizon=aim.horizon,
+            beam=settings.beam,
+            discount=settings.discount,
+            fence=fence if confined else None,
+            out_of_time=out_of_time,
+        )
+
+        if len(path.velocities) == 0:
+            aim.notes.append("no safe move: every one meets a keep-out box")
+        elif crowder := hazards.crowding(start):
+            moving = np.abs(path.velocities[0]).max() > 1e-3
+            aim.notes.append(f"{'giving way to' if moving else 'no safe move away from'} {crowder}")
+        silent = [peer.name for peer in situation.peers if peer.tether is not None]
+        if silent:
+            aim.notes.append(f"staying near here while {silent[0]} is silent")
+        return Plan(
+            self._name,
+            situation.time,
+            settings.period,
+            path.waypoints,
+            "; ".join(aim.notes),
+            situation.relayed,
+            aim.target,
+            path.velocities,
+        )
+
+    def _job(self, situation: Situation) -> _Aim:
+        settings, fence = self._settings, self._limits.inner_fence
+        if settings.policy == "static" or not situation.agents:
+            return self._hover(fence)
+        if settings.policy == "random":
+            controls = self._moves.controls.T
+            choice = np.random.default_rng(situation.draw).integers(len(controls))
+            return _Aim([Follow(controls[choice])], 1, fence)
+
+        aim = _Aim([], 1 if settings.policy == "myopic" else settings.horizon, fence)
+        if settings.cost == "paper":
+            cost = PaperCost(self._site, self._name, situation, aim.horizon)
+            aim.terms, aim.scale = [cost], cost.scale
+        else:
+            self._cooperate(situation, aim)
+        if not self._moves.exact:
+            aim.terms.append(Effort(self._moves.speed, TURNING * aim.scale, MOVING * aim.scale))
+        return aim
+
+    def _cooperate(self, situation: Situation, aim: _Aim) -> None:
+        site, limits = self._site, self._limits
+        forecast = Forecast(site, situation.agents)
+        cost = CooperativeCost(site, self._name, situation, forecast, aim.horizon)
+        if cost.rows:
+            aim.terms.append(cost)
+        errand = dispatch(site, self._name, limits, situation, forecast)
+        if errand is None:
+            return
+        way = route(limits, situation.position, errand.place, aim.fence)
+        if way is None:
+            aim.notes.append(f"no way to {errand.target} around the keep-out boxes")
+            return
+        # The route ends as near as the limits allow, which may use up some of the radius.
+        short = float(np.linalg.norm(way[-1] - errand.place))
+        radius = max(errand.radius**2 - short**2, (errand.radius / 3) ** 2) ** 0.5
+        aim.terms.append(Pull(way, limits.keep_out, radius, PULL / self._moves.stride))
+        aim.target = errand.target
+
+    def _way_back(self, situation: Situation, breach: str) -> _Aim:
+        """To the nearest allowed place, straying no further from the fence than the boxes force."""
+        limits, start = self._limits, situation.position
+        fence = hull(limits.inner_fence, start[:, None])
+        way = route(limits, start, start, fence)
+        if way is None and breach == "outside the fence":
+            anywhere = grown(fence, np.inf)
+            anywhere[0, 2] = fence[0, 2]  # but never lower
+            way = route(limits, start, start, anywhere)
+        if way is None:
+            aim = self._hover(fence)
+            aim.notes.append(f"no safe move: {breach}, with no way back")
+            return aim
+        terms = [
+            Pull(way, limits.keep_out, 0.0, 1.0 / self._moves.stride),
+            Effort(self._moves.speed, TURNING, MOVING),
+        ]
+        horizon = max(self._settings.horizon, 3)
+        return _Aim(terms, horizon, hull(fence, way.T), notes=[f"{breach}: returning"])
+
+    def _hover(self, fence: Array) -> _Aim:
+        return _Aim([Follow(np.zeros(3))], 1, fence)

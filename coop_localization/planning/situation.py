@@ -1,0 +1,32 @@
+"""All that one search may know, frozen so that it can run in another thread."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from coop_localization.datatypes import Array, Belief
+from coop_localization.planning.plan import Plan
+
+
+class Peer(NamedTuple):
+    """Another mobile anchor, as last heard."""
+
+    name: str
+    position: Array  # (3,)
+    age: float  # s since it was there
+    plan: Plan | None = None  # None once expired
+    target: str = ""  # the agent whose group it is thought to serve
+    present: bool = True  # False once it has left data reach, so that it is not where it was
+    tether: Array | None = None  # (2, 3) box to stay in while it is silent without cause
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    time: float
+    position: Array  # (3,) where the commands so far leave the drone, once its lag has run out
+    velocity: Array  # (3,) the last command
+    agents: tuple[Belief, ...]  # predicted to `time`
+    peers: tuple[Peer, ...] = ()
+    target: str = ""  # of the last plan
+    trail: tuple[tuple[float, Array], ...] = ()  # times and places where drones have been lately
+    relayed: tuple[Belief, ...] = ()  # to pass on
+    draw: tuple[int, ...] = (0,)  # seeds the random policy

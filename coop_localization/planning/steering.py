@@ -1,0 +1,48 @@
+"""Terms of the search that are about flying, not about information."""
+
+import numpy as np
+
+from coop_localization.datatypes import Array
+from coop_localization.planning import geometry
+from coop_localization.planning.search import Level, Term
+
+
+class Effort(Term):
+    """Prices speed and changes of velocity, so that near-equal plans do not take turns."""
+
+    def __init__(self, speed: float, turning: float, moving: float) -> None:
+        self._turning, self._moving = turning / speed**2, moving / speed
+
+    def cost(self, level: Level) -> Array:
+        change = geometry.lengths(level.velocities - level.start_velocities[:, None])
+        return self._turning * change**2 + self._moving * geometry.lengths(level.velocities)
+
+
+class Follow(Term):
+    """Prices the difference from one wanted velocity."""
+
+    def __init__(self, velocity: Array) -> None:
+        self._velocity = velocity[:, None, None]
+
+    def cost(self, level: Level) -> Array:
+        return geometry.lengths(level.velocities - self._velocity)
+
+
+class Pull(Term):
+    """Prices the distance still to go along a route, beyond `radius` of its end."""
+
+    def __init__(self, route: Array, boxes: Array, radius: float, price: float) -> None:
+        legs = geometry.lengths(np.diff(route, axis=0).T)
+        self._corners = route[1:, :, None]
+        self._rests = legs[::-1].cumsum()[::-1] - legs
+        self._boxes = boxes[geometry.depths(boxes, route[0, :, None])[:, 0] < 0.0]
+        self._radius, self._price = radius, price
+
+    def cost(self, level: Level) -> Array:
+        ends = level.ends.reshape(3, -1)
+        to_go = geometry.lengths(ends - self._corners[0]) + self._rests[0]
+        # From where a later corner is in sight, the way is shorter.
+        for corner, rest in zip(self._corners[1:3], self._rests[1:3], strict=True):
+            hidden = geometry.blocked(self._boxes, ends, corner)
+            to_go = np.where(hidden, to_go, geometry.lengths(ends - corner) + rest)
+        return self._price * np.maximum(to_go - self._radius, 0.0).reshape(level.ends.shape[1:])
