@@ -1,0 +1,124 @@
+"""A run's results folder, and the CSV and JSON files in it."""
+
+from __future__ import annotations
+
+import csv
+import json
+import math
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from coop_localization.datatypes import Array, Belief, Range
+from coop_localization.errors import InputError
+
+RANGE_COLUMNS = ("time", "from", "to", "range")
+POSITION_COLUMNS = ("time", "id", "x", "y", "z")
+ESTIMATE_COLUMNS = (
+    *POSITION_COLUMNS,
+    *("vx", "vy", "vz", "cov_xx", "cov_xy", "cov_xz", "cov_yy", "cov_yz", "cov_zz", "status"),
+)
+
+# A spreadsheet runs a cell that starts with one of these.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def as_text(name: str) -> str:
+    """A user's name as a cell that a spreadsheet will not run as a formula."""
+    return "'" + name if name.lstrip("'").startswith(_FORMULA_STARTS) else name
+
+
+def from_text(cell: str) -> str:
+    """The inverse of `as_text`."""
+    escaped = cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS)
+    return cell[1:] if escaped else cell
+
+
+class CsvWriter:
+    """Rows of text and numbers. Numbers keep every digit, so that a replay repeats a run."""
+
+    def __init__(self, writer: Any) -> None:
+        self._writer = writer
+
+    def row(self, *cells: str | float) -> None:
+        self._writer.writerow([as_text(c) if isinstance(c, str) else c for c in cells])
+
+    def ranges(self, ranges: Iterable[Range]) -> None:
+        for time, source, target, distance, _ in ranges:
+            self.row(float(time), source, target, float(distance))
+
+    def positions(self, time: float, positions: Mapping[str, Array]) -> None:
+        for name, position in positions.items():
+            self.row(round(time, 9), name, *position.tolist())
+
+    def estimate(self, time: float, belief: Belief) -> None:
+        x, y, z = belief.position_covariance.tolist()
+        numbers = (*belief.mean.tolist(), *x, *y[1:], z[2])
+        self._writer.writerow((round(time, 9), as_text(belief.name), *numbers, belief.status.value))
+
+
+class Results:
+    """The files of a run that is under way."""
+
+    def __init__(self, folder: Path, open_files: ExitStack) -> None:
+        self.folder = folder
+        self._open_files = open_files
+
+    def csv(self, name: str, columns: Sequence[str]) -> CsvWriter:
+        file = self._open_files.enter_context(
+            (self.folder / name).open("w", encoding="utf-8", newline="")
+        )
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        return CsvWriter(writer)
+
+    def json(self, name: str, content: Any) -> None:
+        """Write strict JSON: a number that is not finite becomes null."""
+        self.text(name, json.dumps(_finite(content), indent=2, allow_nan=False) + "\n")
+
+    def text(self, name: str, content: str) -> None:
+        (self.folder / name).write_text(content, encoding="utf-8")
+
+
+def _finite(content: Any) -> Any:
+    if isinstance(content, Mapping):
+        return {key: _finite(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [_finite(value) for value in content]
+    return None if isinstance(content, float) and not math.isfinite(content) else content
+
+
+@contextmanager
+def results_folder(out: Path | str) -> Iterator[Results]:
+    """Files that enter `out` only if the block succeeds. Other files in it are left alone."""
+    out = Path(out)
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out}: this is a file; give --out a folder")
+    created = not out.exists()
+    staging = None
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        staging = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=out))
+        with ExitStack() as open_files:
+            yield Results(staging, open_files)
+        files = sorted(staging.iterdir())
+        for file in files:
+            if (out / file.name).is_dir():
+                raise InputError(f"{out / file.name}: a folder is in the way; give another --out")
+        for file in files:
+            file.replace(out / file.name)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"{out}: cannot write the results ({error.strerror or error}); give another --out"
+        ) from error
+    finally:
+        if staging is not None:
+            shutil.rmtree(staging, ignore_errors=True)
+        if created:
+            with suppress(OSError):
+                out.rmdir()  # succeeds only if a failure left it empty

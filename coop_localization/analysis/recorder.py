@@ -1,0 +1,127 @@
+"""Writes and scores one run of the estimators, simulated or replayed."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from coop_localization.analysis import metrics
+from coop_localization.analysis.output import ESTIMATE_COLUMNS, Results
+from coop_localization.analysis.run_report import run_report
+from coop_localization.analysis.traces import LinkTrace, RunTraces
+from coop_localization.datatypes import Array, Belief, Finding, Verdict
+from coop_localization.estimation.diagnosis import Diagnosis
+from coop_localization.site.settings import Site
+
+_NOWHERE = (math.nan,) * 3
+
+
+class Recorder:
+    """Streams estimates.csv, then writes summary.json and report.html."""
+
+    def __init__(self, site: Site, results: Results) -> None:
+        self._site = site
+        self._results = results
+        self._estimates = results.csv("estimates.csv", ESTIMATE_COLUMNS)
+        self._diagnosis = Diagnosis(site)
+        self._traces = RunTraces()
+        self._overall = metrics.Score()
+        self._scores: dict[str, metrics.Score] = defaultdict(metrics.Score)
+        self._statuses: dict[str, Counter[str]] = defaultdict(Counter)
+        self._start = self._end = math.nan
+
+    def observe(self, verdict: Verdict) -> None:
+        """The team's `on_verdict`."""
+        self._diagnosis.observe(verdict)
+        if verdict.peer in self._site.robots:
+            self._traces.links[verdict.agent, verdict.peer].add(verdict)
+
+    def record(
+        self,
+        time: float,
+        beliefs: Mapping[str, Belief],
+        truth: Mapping[str, Array],
+        poses: Mapping[str, Array],
+    ) -> None:
+        """One instant: the agents' beliefs, what truth there is, and the mobile anchors' poses."""
+        if math.isnan(self._start):
+            self._start = time
+        self._end = time
+        settled = time - self._start >= metrics.SETTLING_TIME - 1e-6
+        for name, belief in beliefs.items():
+            self._estimates.estimate(time, belief)
+            self._statuses[name][belief.status.value] += 1
+            true = truth.get(name)
+            if true is not None and settled:
+                error, nees = belief.position - true, metrics.nees(belief, true)
+                self._overall.add(error, nees)
+                self._scores[name].add(error, nees)
+            trace = self._traces.agents[name]
+            if trace.wants_next():
+                place = _NOWHERE if true is None else true
+                trace.keep(time, *belief.position, *place, metrics.bound_99(belief))
+        for name, position in poses.items():
+            trace = self._traces.anchors[name]
+            if trace.wants_next():
+                trace.keep(*position)
+
+    def finish(
+        self,
+        title: str,
+        dropped: Mapping[str, int],
+        findings: Iterable[Finding] = (),
+        notes: Sequence[str] = (),
+        extra: Mapping[str, Any] | None = None,
+        report: bool = True,
+    ) -> dict[str, Any]:
+        """Write the summary, with `extra` keys, and the report. Returns the summary."""
+        links = sorted(self._traces.links.items())
+        found = {(f.kind, f.subject): f for f in (*findings, *self._diagnosis.history(self._end))}
+        summary = {
+            **(extra or {}),
+            "start": self._start,
+            "duration": self._end - self._start,
+            **self._overall.summary(),
+            "agents": {
+                name: {**self._scores[name].summary(), "statuses": dict(self._statuses[name])}
+                for name in self._site.agents
+            },
+            "used": sum(link.outcomes["used"] for _, link in links),
+            "dropped": {reason: count for reason, count in sorted(dropped.items()) if count},
+            "links": [_link_summary(*ends, link) for ends, link in links],
+            "findings": [finding._asdict() for finding in found.values()],
+            "notes": list(notes),
+        }
+        self._results.json("summary.json", summary)
+        if report:
+            self._results.text("report.html", run_report(title, self._site, summary, self._traces))
+        return summary
+
+
+def _link_summary(agent: str, peer: str, link: LinkTrace) -> dict[str, Any]:
+    return {
+        "agent": agent,
+        "peer": peer,
+        "used": link.outcomes["used"],
+        "dropped": {reason: n for reason, n in sorted(link.outcomes.items()) if reason != "used"},
+        "residual_mean": link.mean,
+        "residual_sigma": link.sigma,
+    }
+
+
+def summary_lines(summary: Mapping[str, Any]) -> list[str]:
+    """A run's summary for the terminal."""
+    lines = list(summary["notes"])
+    dropped = ", ".join(f"{count:,} {reason}" for reason, count in summary["dropped"].items())
+    lines.append(
+        f"{summary['duration']:.1f} s; {summary['used']:,} ranges used; dropped: {dropped or 'none'}"
+    )
+    if "rmse" in summary:
+        lines.append(
+            f"RMSE {summary['rmse']:.3f} m (horizontal {summary['horizontal_rmse']:.3f} m); "
+            f"coverage {100 * summary['coverage']:.1f} % inside the 99 % ellipsoid; "
+            f"median NEES {summary['median_nees']:.2f}"
+        )
+    return lines + [f"warning: {finding['text']}" for finding in summary["findings"]]

@@ -1,0 +1,110 @@
+"""The plots of one run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from coop_localization.analysis.report import COLOURS
+from coop_localization.analysis.traces import RunTraces
+from coop_localization.site.settings import Site
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_NAMES = 24
+_TIME_LABEL = "time from the start, s"
+_INK = "#1c2430"
+
+
+def draw_anchors(axes: Axes, site: Site) -> None:
+    """The static anchors from above. Those too close to tell apart share one label."""
+    places = {name: a.position[:2] for name, a in site.anchors.items() if not a.mobile}
+    if not places:
+        return
+    axes.plot(*zip(*places.values(), strict=True), "^", color=_INK, markeredgecolor="w", ms=8)
+    if len(places) > _MOST_NAMES:
+        return
+    near = 0.06 * max(axes.dataLim.width, axes.dataLim.height)
+    groups: dict[tuple[float, float], list[str]] = {}
+    for name, place in places.items():
+        spot = next((spot for spot in groups if math.dist(spot, place) <= near), place)
+        groups.setdefault(spot, []).append(name)
+    for spot, names in groups.items():
+        axes.annotate(", ".join(names), spot, (6, 6), textcoords="offset points", fontsize=8)
+
+
+def _colour(traces: RunTraces, name: str) -> str:
+    return COLOURS[list(traces.agents).index(name) % len(COLOURS)]
+
+
+def tracks(figure: Figure, site: Site, traces: RunTraces, start: float) -> None:
+    above, heights = figure.subplots(1, 2, width_ratios=(2, 1))
+    named = len(traces.agents) <= _MOST_NAMES
+    for name, trace in traces.anchors.items():
+        x, y, _ = trace.rows.T
+        above.plot(x, y, "--", color="#8a93a0", lw=0.8, marker="D", ms=5, markevery=[-1])
+        above.annotate(name, (x[-1], y[-1]), (5, 5), textcoords="offset points", color="#5a6472")
+    for name, trace in traces.agents.items():
+        time, x, y, z, true_x, true_y, true_z, _ = trace.rows.T
+        colour = _colour(traces, name)
+        above.plot(true_x, true_y, color=_INK, lw=0.6, zorder=3)
+        above.plot(x, y, color=colour, lw=1.2, marker="o", ms=5, markevery=[-1])
+        heights.plot(time - start, true_z, color=_INK, lw=0.6, zorder=3)
+        heights.plot(time - start, z, color=colour, lw=1.2)
+        if named:
+            above.annotate(name, (x[-1], y[-1]), (5, -12), textcoords="offset points", color=colour)
+    draw_anchors(above, site)
+    above.set(xlabel="x, m", ylabel="y, m")
+    above.set_aspect("equal", adjustable="datalim")
+    heights.set(xlabel=_TIME_LABEL, ylabel="z, m")
+
+
+def _grid(count: int) -> tuple[int, int]:
+    columns = 1 if count == 1 else 2 if count <= 4 else 3
+    return math.ceil(count / columns), columns
+
+
+def errors_height(count: int) -> float:
+    return 0.9 + 1.8 * _grid(count)[0]
+
+
+def errors(figure: Figure, traces: RunTraces, names: Sequence[str], start: float) -> None:
+    for index, name in enumerate(names):
+        axes = figure.add_subplot(*_grid(len(names)), index + 1)
+        rows = traces.agents[name].rows
+        time, bound = rows[:, 0] - start, rows[:, 7]
+        error = np.linalg.norm(rows[:, 1:4] - rows[:, 4:7], axis=1)
+        colour = _colour(traces, name)
+        axes.fill_between(time, 0, bound, color=colour, alpha=0.2, lw=0)
+        axes.plot(time, error, color=colour, lw=1)
+        # A wide start would flatten all the rest.
+        top = 1.3 * float(np.percentile(np.fmax(bound, error), 90))
+        axes.set(title=name, ylabel="m", ylim=(0, max(top, 1e-3)), xmargin=0)
+    figure.supxlabel(_TIME_LABEL, fontsize=9)
+
+
+def residuals(
+    figure: Figure, traces: RunTraces, links: Sequence[tuple[str, str]], start: float
+) -> float:
+    """One band a link, on a common scale. Returns the half-height of a band, m."""
+    axes = figure.subplots()
+    used = [traces.links[link].used.rows for link in links]
+    rejected = [traces.links[link].rejected.rows for link in links]
+    sizes = np.abs(np.concatenate(used)[:, 1])
+    span = float(f"{max(1.5 * np.percentile(sizes, 99), 0.01):.1g}") if sizes.size else 1.0
+    for samples, colour, size in ((used, COLOURS[0], 1.2), (rejected, "#d1242f", 2.2)):
+        time = np.concatenate([rows[:, 0] for rows in samples]) - start
+        height = np.concatenate(
+            [0.45 * np.clip(rows[:, 1] / span, -1, 1) - band for band, rows in enumerate(samples)]
+        )
+        axes.plot(time, height, "o", color=colour, ms=size, markeredgewidth=0, rasterized=True)
+    for band in range(0, len(links), 2):
+        axes.axhspan(-band - 0.5, -band + 0.5, color="#f2f5f9", zorder=0)
+    axes.set_yticks(-np.arange(len(links)), [f"{agent} – {peer}" for agent, peer in links])
+    axes.set(xlabel=_TIME_LABEL, ylim=(0.5 - len(links), 0.5), xmargin=0.005)
+    return span

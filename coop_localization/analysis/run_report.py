@@ -1,0 +1,136 @@
+"""The report of one run, simulated or replayed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from coop_localization.analysis import run_plots
+from coop_localization.analysis.metrics import SETTLING_TIME
+from coop_localization.analysis.report import Cell, Report, cell_text
+from coop_localization.analysis.traces import RunTraces
+from coop_localization.site.settings import Site
+
+_MOST_AGENTS_PLOTTED = 12
+_MOST_LINKS_PLOTTED = 32
+_MOST_LINKS_LISTED = 200
+
+
+def run_report(title: str, site: Site, summary: Mapping[str, Any], traces: RunTraces) -> str:
+    """The page's HTML."""
+    report = Report(
+        title,
+        f"{summary['duration']:.1f} s. Agents: {len(site.agents)}. Anchors: {len(site.anchors)}. "
+        f"Method: {site.estimator.method}.",
+    )
+    figures: dict[str, Cell] = {}
+    if "rmse" in summary:
+        figures["3-D RMSE"] = f"{cell_text(summary['rmse'])} m"
+        figures["Truth in the 99 % ellipsoid"] = f"{100 * summary['coverage']:.1f} %"
+    figures["Ranges used"] = summary["used"]
+    figures["Dropped"] = sum(summary["dropped"].values())
+    report.key_figures(figures)
+    for note in summary["notes"]:
+        report.paragraph(note)
+
+    report.heading("Findings")
+    for finding in summary["findings"]:
+        report.warning(finding["text"])
+    if not summary["findings"]:
+        report.paragraph("Nothing looks wrong with the anchors, the radios or the clocks.")
+
+    report.heading("Tracks")
+    caption = "From above, and height against time. Colour: estimate. Black: truth, where known."
+    with report.plot(caption, 5.2) as figure:
+        run_plots.tracks(figure, site, traces, summary["start"])
+    _accuracy(report, summary, traces)
+    _links(report, summary, traces)
+    if summary["dropped"]:
+        report.heading("Dropped, by reason")
+        report.table(("Reason", "Count"), sorted(summary["dropped"].items(), key=lambda r: -r[1]))
+    return report.html()
+
+
+def _accuracy(report: Report, summary: Mapping[str, Any], traces: RunTraces) -> None:
+    agents, scored = summary["agents"], "rmse" in summary
+    report.heading("Error and its bounds" if scored else "Uncertainty")
+    if scored:
+        report.paragraph(
+            f"Scores leave out the first {SETTLING_TIME:g} s, and the track is not aligned to the "
+            "truth. With an honest covariance the median NEES is near 2.4: far above is "
+            "overconfident, far below is cautious."
+        )
+    columns = ("RMSE, m", "Horizontal, m", "In 99 % ellipsoid, %", "Median NEES") if scored else ()
+    rows = []
+    for name, agent in agents.items():
+        coverage = 100 * agent["coverage"] if "coverage" in agent else None
+        scores = (
+            agent.get("rmse"),
+            agent.get("horizontal_rmse"),
+            coverage,
+            agent.get("median_nees"),
+        )
+        rows.append((name, *scores[: len(columns)], _shares(agent["statuses"])))
+    report.table(("Agent", *columns, "Status"), rows)
+
+    worst = sorted(traces.agents, key=lambda name: -agents[name].get("rmse", 0.0))
+    shown = [name for name in traces.agents if name in worst[:_MOST_AGENTS_PLOTTED]]
+    if not shown:
+        return
+    caption = "Shaded: up to the longest semi-axis of the 99 % ellipsoid."
+    if scored:
+        caption += " Line: 3-D error."
+    if len(shown) < len(worst):
+        caption += f" {len(shown)} of {len(worst)} agents" + (", the worst." if scored else ".")
+    with report.plot(caption, run_plots.errors_height(len(shown))) as figure:
+        run_plots.errors(figure, traces, shown, summary["start"])
+
+
+def _shares(statuses: Mapping[str, int]) -> str:
+    total = sum(statuses.values())
+    shares = sorted(((100 * n / total, status) for status, n in statuses.items()), reverse=True)
+    parts = [f"{status} {share:.0f} %" for share, status in shares if share >= 0.5]
+    return ", ".join(parts) or "never started"
+
+
+def _links(report: Report, summary: Mapping[str, Any], traces: RunTraces) -> None:
+    links = summary["links"]
+    if not links:
+        return
+    report.heading("Links")
+    report.paragraph(
+        "A residual is the measured range less the predicted one. A link whose mean is far from "
+        "zero, or that has many outliers, points to a blocked path, a bias or a misplaced anchor."
+    )
+
+    def worst(count: int) -> list[Any]:
+        def trouble(link: Any) -> float:
+            trace = traces.links[link["agent"], link["peer"]]
+            return trace.rejected_share + (abs(trace.mean) + trace.sigma if trace.settled else 0.0)
+
+        chosen = sorted(links, key=trouble, reverse=True)[:count]
+        return sorted(chosen, key=lambda link: (link["agent"], link["peer"]))
+
+    shown = [(link["agent"], link["peer"]) for link in worst(_MOST_LINKS_PLOTTED)]
+    with report.plot("", 0.7 + 0.42 * len(shown)) as figure:
+        span = run_plots.residuals(figure, traces, shown, summary["start"])
+        figure.set_label(
+            f"Residuals; each band spans ±{span:g} m. Blue: used. Red: rejected, drawn at the "
+            "band's edge if beyond it. Long runs are thinned."
+            + (f" The worst {len(shown)} of {len(links)} links." if len(shown) < len(links) else "")
+        )
+    report.table(
+        ("Agent", "Peer", "Used", "Mean residual, m", "Sigma, m", "Dropped"),
+        (
+            (
+                *(
+                    link[key]
+                    for key in ("agent", "peer", "used", "residual_mean", "residual_sigma")
+                ),
+                ", ".join(f"{count:,} {reason}" for reason, count in link["dropped"].items()),
+            )
+            for link in worst(_MOST_LINKS_LISTED)
+        ),
+    )
+    if len(links) > _MOST_LINKS_LISTED:
+        report.paragraph(f"These are the worst; summary.json lists all {len(links):,} links.")

@@ -1,0 +1,88 @@
+"""What a report plots, kept in bounded memory however long the run."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from coop_localization.datatypes import Array, Verdict
+
+
+class Trace:
+    """An even sample of a stream of rows: whenever it is full, every other row goes."""
+
+    def __init__(self, columns: int, capacity: int) -> None:
+        self._rows = np.empty((capacity + capacity % 2, columns))
+        self._kept = self._offered = 0
+        self._stride = 1
+
+    def wants_next(self) -> bool:
+        """Count a row that is on offer; if this is true, `keep` it."""
+        self._offered += 1
+        return (self._offered - 1) % self._stride == 0
+
+    def keep(self, *row: float) -> None:
+        if self._kept == len(self._rows):
+            self._kept //= 2
+            self._rows[: self._kept] = self._rows[::2]
+            self._stride *= 2
+        self._rows[self._kept] = row
+        self._kept += 1
+
+    @property
+    def rows(self) -> Array:
+        return self._rows[: self._kept]
+
+
+class LinkTrace:
+    """What one agent made of its ranges to one peer."""
+
+    def __init__(self) -> None:
+        self.outcomes: Counter[str] = Counter()
+        self.used = Trace(2, 400)  # time, residual
+        self.rejected = Trace(2, 200)
+        self.settled = 0  # ranges used while tracking
+        self._rejections = 0
+        self._sum = self._squares = 0.0
+
+    def add(self, verdict: Verdict) -> None:
+        self.outcomes[verdict.outcome] += 1
+        residual = verdict.residual
+        if not math.isfinite(residual):
+            return
+        used = verdict.outcome == "used"
+        trace = self.used if used else self.rejected
+        if trace.wants_next():
+            trace.keep(verdict.time, residual)
+        self._rejections += not used
+        if used and verdict.position is not None:
+            self.settled += 1
+            self._sum += residual
+            self._squares += residual * residual
+
+    @property
+    def mean(self) -> float:
+        """Of the residuals of ranges used while tracking, m."""
+        return self._sum / self.settled if self.settled else math.nan
+
+    @property
+    def sigma(self) -> float:
+        if not self.settled:
+            return math.nan
+        return math.sqrt(max(self._squares / self.settled - self.mean**2, 0.0))
+
+    @property
+    def rejected_share(self) -> float:
+        return self._rejections / self.outcomes.total()
+
+
+class RunTraces:
+    """Every trace of one run."""
+
+    def __init__(self) -> None:
+        # Time, estimate (3), truth (3, NaN where unknown), and the 99 % bound.
+        self.agents: dict[str, Trace] = defaultdict(lambda: Trace(8, 1600))
+        self.anchors: dict[str, Trace] = defaultdict(lambda: Trace(3, 1600))
+        self.links: dict[tuple[str, str], LinkTrace] = defaultdict(LinkTrace)

@@ -1,0 +1,97 @@
+"""Runs every check over a stream of verdicts, in bounded memory."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+
+from coop_localization.datatypes import Finding, Verdict
+from coop_localization.estimation.diagnosis import links, units
+from coop_localization.estimation.diagnosis.anchors import AnchorCheck
+from coop_localization.estimation.diagnosis.layout import layout_findings
+from coop_localization.estimation.diagnosis.links import Link
+from coop_localization.estimation.diagnosis.radios import unknown_radio
+from coop_localization.site.settings import Site
+
+_MOST_UNKNOWN_RADIOS = 16
+_MOST_OF_A_KIND = 6
+_CLOCK_JUMP = 5.0  # s
+
+
+class _AgentWatch:
+    """All that is kept about one agent."""
+
+    def __init__(self, site: Site, name: str) -> None:
+        self.links: dict[str, Link] = {}
+        self.anchors = AnchorCheck(site, name)
+        self.units = units.UnitCheck(site, name)
+        self.latest = -math.inf
+
+
+class Diagnosis:
+    """Watches one agent or many."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._agents: dict[str, _AgentWatch] = {}
+        self._unknown: Counter[str] = Counter()
+
+    def observe(self, verdict: Verdict) -> None:
+        time, agent, peer = verdict[:3]
+        if peer not in self._site.robots:
+            self.observe_unknown(peer)
+            return
+        if agent not in self._site.agents or not math.isfinite(time):
+            return
+        watch = self._agents.get(agent)
+        if watch is None or (verdict.outcome == "used" and time < watch.latest - _CLOCK_JUMP):
+            watch = self._agents[agent] = _AgentWatch(self._site, agent)
+        link = watch.links.get(peer)
+        if link is None:
+            link = watch.links[peer] = Link()
+        watch.latest = max(watch.latest, time)
+        watch.units.observe(verdict, link)
+        link.observe(verdict)
+        watch.units.compare(time, watch.links)
+        watch.anchors.sample(time, watch.links)
+
+    def observe_unknown(self, radio_id: str) -> None:
+        """Count a range with an id that the site does not have."""
+        radio_id = radio_id[:64]
+        if radio_id in self._unknown or len(self._unknown) < _MOST_UNKNOWN_RADIOS:
+            self._unknown[radio_id] += 1
+
+    def findings(self, now: float) -> list[Finding]:
+        """What seems wrong at present."""
+        return self._collect(now, past=False)
+
+    def history(self, now: float) -> list[Finding]:
+        """For a finished run of all agents: also what was wrong for a while."""
+        heard = {peer for watch in self._agents.values() for peer in watch.links}
+        return self._collect(now, past=True) + _capped(links.never_heard(self._site, heard))
+
+    def _collect(self, now: float, past: bool) -> list[Finding]:
+        found = [unknown_radio(self._site, *item) for item in self._unknown.most_common()]
+        for name, watch in self._agents.items():
+            # Each of these faults also shows as the next, so only the first is told.
+            found += (
+                watch.units.findings(now, past)
+                or watch.anchors.findings(past)
+                or links.rejected(name, watch.links, past)
+            )
+            found += links.silent(self._site, name, watch.links, now, past)
+        found += layout_findings(self._site, self._agents)
+        return _capped(list({(f.kind, f.subject): f for f in found}.values()))
+
+
+def _capped(findings: list[Finding]) -> list[Finding]:
+    """A few of each kind in full, and the rest by subject."""
+    kept = []
+    for kind in dict.fromkeys(finding.kind for finding in findings):
+        same = [finding for finding in findings if finding.kind == kind]
+        kept += same[:_MOST_OF_A_KIND]
+        if rest := [finding.subject for finding in same[_MOST_OF_A_KIND:]]:
+            listed = ", ".join(rest[:20]) + (", …" if len(rest) > 20 else "")
+            text = f"{len(rest)} more of the kind '{kind.replace('_', ' ')}': {listed}."
+            kept.append(Finding(kind, "others", text))
+    return kept
