@@ -23,6 +23,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are tiny, so BLAS threads only contend. This must precede NumPy's import.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # A polite kill cleans up like Ctrl-C.
+    on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         args = _parse(sys.argv[1:] if argv is None else argv)
         status: int = args.run(args)
@@ -36,6 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         print(f"coop-loc: {error}", file=sys.stderr)
         return 2
+    finally:
+        signal.signal(signal.SIGTERM, on_terminate)
     return status
 
 

@@ -57,6 +57,7 @@ class Loop:
         }
         self._plans: dict[str, Plan] = {}
         self._commands: dict[str, Command] = {}
+        self._unplanned: set[str] = set()
 
     def run(self, duration: float | None = None) -> Iterator[Step]:
         """The steps after time 0, up to the duration, which is by default the site's."""
@@ -133,8 +134,12 @@ class Loop:
 
     def _fly(self, plan_due: bool) -> None:
         now = self.world.time
+        if plan_due:
+            self._unplanned = set(self.planners)
         for name, planner in self.planners.items():
-            if plan_due and (situation := planner.situation(now)) is not None:
+            # One that cannot plan now, for want of news, tries again at its next command.
+            if name in self._unplanned and (situation := planner.situation(now)) is not None:
+                self._unplanned.remove(name)
                 self._plans[name] = planner.search(situation)
                 planner.adopt(self._plans[name])
             self._commands[name] = planner.command(now)

@@ -15,7 +15,7 @@ _SHORT_OUTLIERS = 0.2
 
 
 class Radios:
-    """Each robot ranges under its name, with the bias and offset of its radio if it has just one."""
+    """Each robot ranges under its name, with its radio's bias and offset if it has just one."""
 
     def __init__(self, scenario: Scenario) -> None:
         site, simulation = scenario.known, scenario.simulation

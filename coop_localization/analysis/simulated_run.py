@@ -1,0 +1,58 @@
+"""One simulation, written out as a recording with its scores and report."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from coop_localization.analysis.output import POSITION_COLUMNS, RANGE_COLUMNS, Results
+from coop_localization.analysis.recorder import Recorder
+from coop_localization.simulation.loop import Loop, Step
+from coop_localization.simulation.scenario import realise
+from coop_localization.site.settings import Site
+
+
+def record_simulation(
+    site: Site, results: Results, title: str, on_step: Callable[[Step], None]
+) -> dict[str, Any]:
+    """Run the closed loop, write its files, and return its summary."""
+    recorder = Recorder(realise(site), results)
+    loop = Loop(site, on_verdict=recorder.observe)
+    ranges = results.csv("ranges.csv", RANGE_COLUMNS)
+    truth = results.csv("truth.csv", POSITION_COLUMNS)
+    poses = results.csv("poses.csv", POSITION_COLUMNS)
+    places = loop.world.truth()
+    truth.positions(0.0, places)
+    poses.positions(0.0, loop.world.poses())
+    flown = dict.fromkeys(site.mobile_anchors, 0.0)
+    reasons: dict[str, Counter[str]] = {name: Counter() for name in flown}
+    steps = 0
+    for step in loop.run():
+        ranges.ranges(step.ranges)
+        truth.positions(step.time, step.truth)
+        poses.positions(step.time, step.poses)
+        recorder.record(step.time, step.beliefs, step.truth, step.poses)
+        for name, command in step.commands.items():
+            flown[name] += math.dist(step.truth[name], places[name])
+            reasons[name][command.reason] += 1
+        places, steps = step.truth, steps + 1
+        on_step(step)
+    drones = {
+        name: {
+            "distance": flown[name],
+            "reasons": {why: count / steps for why, count in reasons[name].most_common() if why},
+        }
+        for name in flown
+    }
+    return recorder.finish(
+        title,
+        loop.team.dropped,
+        notes=[_flight_note(name, drone) for name, drone in drones.items()],
+        extra={"seed": loop.simulation.seed, "drones": drones},
+    )
+
+
+def _flight_note(name: str, drone: dict[str, Any]) -> str:
+    common = [(why, share) for why, share in drone["reasons"].items() if share >= 0.05]
+    held = "".join(f"; {why} ({100 * share:.0f} % of the time)" for why, share in common[:3])
+    return f"{name} flew {drone['distance']:.0f} m{held}."
