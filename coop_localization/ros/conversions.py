@@ -1,0 +1,180 @@
+"""Between ROS messages and the package's own types. What comes in is not yet checked."""
+
+from __future__ import annotations
+
+import array
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, PoseStamped, PoseWithCovarianceStamped, TwistStamped, Vector3
+from nav_msgs.msg import Odometry
+from numpy.typing import ArrayLike
+from std_msgs.msg import Header
+
+from coop_localization import msg
+from coop_localization.datatypes import Array, Belief, Mode, Range, Status
+from coop_localization.planning.plan import Plan
+
+FRAME = "map"
+MAX_BELIEF_BYTES = 2048
+
+_STATUS_CODES: dict[Status, int] = {status: getattr(msg.Belief, status.name) for status in Status}
+_STATUSES = {code: status for status, code in _STATUS_CODES.items()}
+_UNKNOWN_VARIANCE = 1e6  # of orientation and its rate; filters read 0 as "known exactly"
+_LEAST_VARIANCE = 1e-9
+
+
+def to_seconds(stamp: Any) -> float:
+    return float(stamp.sec + stamp.nanosec / 1e9)
+
+
+def to_stamp(time: float) -> Any:
+    seconds = int(time // 1)
+    carry, nanoseconds = divmod(round((time - seconds) * 1e9), 10**9)
+    return Time(sec=seconds + carry, nanosec=nanoseconds)
+
+
+def to_header(time: float, frame: str = FRAME) -> Any:
+    return Header(stamp=to_stamp(time), frame_id=frame)
+
+
+def to_array(point: Any) -> Array:
+    """Of a Point or a Vector3."""
+    return np.array([point.x, point.y, point.z])
+
+
+def to_point(position: ArrayLike, kind: Any = Point) -> Any:
+    x, y, z = np.asarray(position, dtype=float).tolist()
+    return kind(x=x, y=y, z=z)
+
+
+def pose_message(time: float, position: ArrayLike) -> Any:
+    message = PoseStamped(header=to_header(time))
+    message.pose.position = to_point(position)
+    return message
+
+
+def twist_message(time: float, velocity: ArrayLike) -> Any:
+    message = TwistStamped(header=to_header(time))
+    message.twist.linear = to_point(velocity, Vector3)
+    return message
+
+
+def ranges_to_messages(ranges: Iterable[Range]) -> list[Any]:
+    """One RangeArray for each source and stamp."""
+    groups: dict[tuple[float, str], list[Any]] = {}
+    for time, source, target, distance, variance in ranges:
+        entry = msg.Range(target=target, range=float(distance), variance=float(variance))
+        groups.setdefault((time, source), []).append(entry)
+    return [
+        msg.RangeArray(header=to_header(time), source=source, ranges=entries)
+        for (time, source), entries in groups.items()
+    ]
+
+
+def ranges_from_message(message: Any, default_source: str) -> list[Range]:
+    time, source = to_seconds(message.header.stamp), message.source or default_source
+    return [Range(time, source, one.target, one.range, one.variance) for one in message.ranges]
+
+
+def belief_to_message(belief: Belief) -> Any:
+    samples = belief.error_samples
+    return msg.Belief(
+        header=to_header(belief.time),
+        name=belief.name,
+        status=_STATUS_CODES[belief.status],
+        round=belief.round,
+        sequence=belief.sequence % 2**32,
+        mean=belief.mean,
+        covariance=belief.covariance.ravel(),
+        acceleration_noise=belief.acceleration_noise,
+        modes=[
+            msg.Mode(
+                position=mode.position,
+                weight=float(mode.weight),
+                covariance=mode.covariance.astype(np.float32).ravel(),
+            )
+            for mode in belief.modes
+        ],
+        neighbours=list(belief.neighbours),
+        error_samples=array.array("b", b"" if samples is None else samples.tobytes()),
+    )
+
+
+def belief_from_message(message: Any) -> Belief:
+    """Raises ValueError if the message does not even have a belief's shape."""
+    if message.status not in _STATUSES:
+        raise ValueError(f"{message.status} is no status")
+    samples = np.array(message.error_samples, dtype=np.int8)
+    return Belief(
+        name=message.name,
+        time=to_seconds(message.header.stamp),
+        status=_STATUSES[message.status],
+        mean=message.mean,
+        covariance=message.covariance.reshape(6, 6),
+        acceleration_noise=message.acceleration_noise,
+        modes=tuple(
+            Mode(mode.weight, mode.position, mode.covariance.astype(float).reshape(3, 3))
+            for mode in message.modes
+        ),
+        neighbours=tuple(message.neighbours),
+        error_samples=samples.reshape(6, -1) if samples.size else None,
+        sequence=message.sequence,
+        round=message.round,
+    )
+
+
+def plan_to_message(plan: Plan) -> Any:
+    return msg.Plan(
+        header=to_header(plan.time),
+        name=plan.name,
+        period=float(plan.period),
+        waypoints=[to_point(waypoint) for waypoint in plan.waypoints],
+        target=plan.target,
+        note=plan.note,
+        relayed=[belief_to_message(belief) for belief in plan.relayed],
+    )
+
+
+def plan_from_message(message: Any) -> Plan:
+    return Plan(
+        name=message.name,
+        time=to_seconds(message.header.stamp),
+        period=message.period,
+        waypoints=np.array([to_array(point) for point in message.waypoints]).reshape(-1, 3),
+        note=message.note,
+        relayed=tuple(belief_from_message(belief) for belief in message.relayed),
+        target=message.target,
+    )
+
+
+def estimate_frame(name: str) -> str:
+    """A frame of our own, with the map's axes: base_link already has a parent on most robots."""
+    return f"{name}/estimate"
+
+
+def estimate_pose(belief: Belief) -> Any:
+    message = PoseWithCovarianceStamped(header=to_header(belief.time))
+    _fill_pose(message.pose, belief)
+    return message
+
+
+def estimate_odometry(belief: Belief) -> Any:
+    message = Odometry(header=to_header(belief.time), child_frame_id=estimate_frame(belief.name))
+    _fill_pose(message.pose, belief)
+    message.twist.twist.linear = to_point(belief.mean[3:], Vector3)
+    message.twist.covariance = _with_unknown_rotation(belief.covariance[3:, 3:])
+    return message
+
+
+def _fill_pose(pose: Any, belief: Belief) -> None:
+    pose.pose.position = to_point(belief.position)
+    pose.covariance = _with_unknown_rotation(belief.position_covariance)
+
+
+def _with_unknown_rotation(translation: Array) -> Array:
+    covariance = np.diag([_LEAST_VARIANCE] * 3 + [_UNKNOWN_VARIANCE] * 3)
+    covariance[:3, :3] += (translation + translation.T) / 2
+    return covariance.ravel()

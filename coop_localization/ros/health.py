@@ -1,0 +1,99 @@
+"""A node's warnings: silent topics, a missing clock and its own findings."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import TYPE_CHECKING, Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+from coop_localization.datatypes import Finding
+from coop_localization.ros.conversions import to_header
+
+if TYPE_CHECKING:
+    from coop_localization.ros.node import SiteNode
+
+_SILENCE = 3.0  # s on a topic before it is a warning
+_NOTE_LIFE = 10.0  # s that a passing fault stays on /diagnostics
+_LOG_AGAIN = 30.0  # s that a finding must have been absent to be logged anew
+_MOST_FINDINGS = 20  # in one report; input from the network must not flood the log
+
+
+class Health:
+    """All its times are on the steady clock."""
+
+    def __init__(self, node: SiteNode) -> None:
+        self._node = node
+        self._heard: dict[str, float] = {}
+        self._notes: dict[tuple[str, str], tuple[float, Finding]] = {}
+        self._logged: dict[tuple[str, str], float] = {}
+        self._clock_reading, self._clock_moved = 0.0, time.monotonic()
+
+    def expect(self, topic: str) -> None:
+        self._heard.setdefault(topic, time.monotonic())
+
+    def hear(self, topic: str) -> None:
+        self._heard[topic] = time.monotonic()
+
+    def note(self, finding: Finding) -> None:
+        """Reports something that happened once, for a while."""
+        self._notes[finding.kind, finding.subject] = time.monotonic(), finding
+
+    def clock_standstill(self, now: float) -> float:
+        """For how long ROS time has read `now`, as far as calls of this have seen."""
+        if now != self._clock_reading:
+            self._clock_reading, self._clock_moved = now, time.monotonic()
+        return time.monotonic() - self._clock_moved
+
+    def report(self) -> Any:
+        """A DiagnosticArray. Findings that are new go to the log too."""
+        node, now = self._node, self._node.now()
+        findings = [*self._silences(now), *self._recent_notes(), *node.findings()][:_MOST_FINDINGS]
+        self._log(findings)
+        values = [
+            *node.values().items(),
+            *((f"dropped: {reason}", count) for reason, count in sorted(node.dropped.items())),
+            *((f"{finding.kind}: {finding.subject}", finding.text) for finding in findings),
+        ]
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.WARN if findings else DiagnosticStatus.OK,
+            name=node.get_fully_qualified_name(),
+            message=" ".join(finding.text for finding in findings) or "ok",
+            hardware_id=node.robot or node.get_name(),
+            values=[KeyValue(key=key, value=str(value)) for key, value in values],
+        )
+        return DiagnosticArray(header=to_header(now, ""), status=[status])
+
+    def _silences(self, now: float) -> list[Finding]:
+        node, steady = self._node, time.monotonic()
+        patience = _SILENCE / min(node.pace, 1.0)
+        standstill = self.clock_standstill(now)
+        if node.sim_time and (now == 0.0 or standstill > patience):
+            self._heard = dict.fromkeys(self._heard, steady)  # nothing is due while time stands
+            starting = now == 0.0 and node.site.simulation and node.count_publishers("/clock")
+            if starting or standstill <= patience:
+                return []
+            text = (
+                "No data on /clock, so time stands still: start the simulator or play the bag with "
+                "--clock. On real robots, drop use_sim_time and the site's `simulation` section."
+            )
+            return [Finding("no_clock", "/clock", text)]
+        return [
+            Finding("silent_topic", topic, f"No data on {topic} for {steady - heard:.0f} s.")
+            for topic, heard in self._heard.items()
+            if steady - heard > patience
+        ]
+
+    def _recent_notes(self) -> list[Finding]:
+        oldest = time.monotonic() - _NOTE_LIFE
+        self._notes = {key: note for key, note in self._notes.items() if note[0] > oldest}
+        return [finding for _, finding in self._notes.values()]
+
+    def _log(self, findings: list[Finding]) -> None:
+        steady = time.monotonic()
+        for kind, subject, text in findings:
+            if steady - self._logged.get((kind, subject), -math.inf) > _LOG_AGAIN:
+                self._node.get_logger().warning(text)
+            self._logged[kind, subject] = steady
+        self._logged = {key: at for key, at in self._logged.items() if steady - at <= _LOG_AGAIN}

@@ -1,0 +1,199 @@
+"""What every node shares: guarded inputs, steady timers, diagnostics, start-up and shutdown."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import signal
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.duration import Duration
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+from rclpy.signals import SignalHandlerOptions
+from rclpy.utilities import remove_ros_args
+
+from coop_localization.datatypes import Finding
+from coop_localization.errors import InputError
+from coop_localization.ros.health import Health
+from coop_localization.site.loader import load_site
+from coop_localization.site.settings import Site
+
+try:  # a sixth of the plain executor's cost for each message
+    from rclpy.experimental import EventsExecutor as Executor
+except ImportError:
+    Executor = SingleThreadedExecutor
+
+MAX_MESSAGE_BYTES = 65_536
+_LONGEST_WAIT = 0.2  # s; also how long a signal may go unnoticed
+_LONGEST_DRAIN = 0.01  # s spent on queued messages before timers get their turn
+_FAREWELL = 0.3  # s for the last messages to be acknowledged
+
+
+@dataclass
+class _Timer:
+    period: float
+    callback: Callable[[], None]
+    due: float
+
+
+class SiteNode(Node):  # type: ignore[misc]
+    """A node of a site, in the namespace of its robot if it has one."""
+
+    def __init__(self, role: str, site: Site, robot: str = "") -> None:
+        # The site file is the only configuration, so the services for parameters would only add
+        # to what every other node has to discover.
+        parameters = [Parameter("start_type_description_service", value=False)]
+        if site.simulation is not None:
+            parameters.append(Parameter("use_sim_time", value=True))
+        super().__init__(
+            role,
+            namespace=f"/{robot}",
+            start_parameter_services=False,
+            parameter_overrides=parameters,
+        )
+        self.site = site
+        self.robot = robot
+        self.sim_time: bool = self.get_parameter("use_sim_time").value
+        # Seconds of the node's clock in one second of the steady clock.
+        self.pace = 1.0 if site.simulation is None else site.simulation.real_time_factor
+        self.dropped: Counter[str] = Counter()
+        self.running = True
+        self.health = Health(self)
+        self._received = 0
+        self._steady_timers: list[_Timer] = []
+        self._diagnostics = self.advertise(DiagnosticArray, "/diagnostics")
+        self.every(1.0, lambda: self._diagnostics.publish(self.health.report()))
+
+    def now(self) -> float:
+        """ROS time, s. With use_sim_time it is 0 until the first /clock."""
+        seconds, nanoseconds = self.get_clock().now().seconds_nanoseconds()
+        return float(seconds + nanoseconds / 1e9)
+
+    def advertise(self, message_type: Any, topic: str, depth: int = 10) -> Any:
+        """A reliable publisher, which reaches subscribers of either kind."""
+        return self.create_publisher(message_type, topic, depth)
+
+    def listen(
+        self,
+        message_type: Any,
+        topic: str,
+        callback: Callable[[Any], None],
+        *,
+        expected: bool = False,
+        depth: int = 10,
+        max_bytes: int = MAX_MESSAGE_BYTES,
+    ) -> Any:
+        """A best-effort subscription, which hears publishers of either kind.
+
+        A message that is too large or that the callback cannot handle is counted and dropped.
+        If the topic is `expected`, silence on it gives a warning.
+        """
+        topic = self.resolve_topic_name(topic)
+
+        def receive(data: bytes) -> None:
+            self._received += 1
+            if len(data) > max_bytes:
+                self.drop("oversized_message", topic, f"it has more than {max_bytes} bytes")
+                return
+            try:
+                callback(deserialize_message(data, message_type))
+            except InputError:
+                raise
+            except Exception as error:
+                self.drop("malformed_message", topic, f"{type(error).__name__}: {error}")
+            if expected:
+                self.health.hear(topic)
+
+        if expected:
+            self.health.expect(topic)
+        qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        return self.create_subscription(message_type, topic, receive, qos, raw=True)
+
+    def every(self, period: float, callback: Callable[[], None]) -> None:
+        """Calls back on the steady clock, which goes on whatever ROS time does."""
+        self._steady_timers.append(_Timer(period, callback, time.monotonic() + period))
+
+    def drop(self, reason: str, topic: str, why: str) -> None:
+        """Counts a message as dropped, and warns of it for a while."""
+        self.dropped[reason] += 1
+        self.health.note(Finding(reason, topic, f"Dropped a message on {topic}: {why[:200]}."))
+
+    def work(self) -> float:
+        """Runs after each batch of messages. Returns the steady seconds until it must run again."""
+        return math.inf
+
+    def findings(self) -> list[Finding]:
+        """What is wrong now: for /diagnostics and, when new, for the log."""
+        return []
+
+    def values(self) -> dict[str, Any]:
+        """Figures for /diagnostics, beside the counts of what was dropped."""
+        return {}
+
+    def stop(self) -> None:
+        """Runs once at the end, while publishing still works."""
+
+    def spin(self) -> None:
+        executor = Executor()
+        executor.add_node(self)
+        try:
+            while self.running:
+                wait = min(self.work(), self._run_timers(), _LONGEST_WAIT)
+                received = self._received
+                executor.spin_once(timeout_sec=max(wait, 0.0))
+                # Take all that is queued first, so that a node that fell behind catches up.
+                end = time.monotonic() + _LONGEST_DRAIN
+                while received != self._received and time.monotonic() < end:
+                    received = self._received
+                    executor.spin_once(timeout_sec=0.0)
+        finally:
+            self.stop()
+            end = time.monotonic() + _FAREWELL
+            for publisher in self.publishers:
+                publisher.wait_for_all_acked(Duration(seconds=max(end - time.monotonic(), 0.0)))
+            executor.shutdown()
+
+    def _run_timers(self) -> float:
+        for timer in self._steady_timers:
+            now = time.monotonic()
+            if now >= timer.due:
+                # After a stall, go on from now rather than in a burst.
+                timer.due = max(timer.due + timer.period, now + timer.period / 2)
+                timer.callback()
+        return min(timer.due for timer in self._steady_timers) - time.monotonic()
+
+
+def run_node(make: Callable[[Site, str], SiteNode]) -> None:
+    """The main function of a node: runs it until SIGINT, SIGTERM or SIGHUP, or until it is done."""
+    parser = argparse.ArgumentParser()
+    parser.add_argument("site", metavar="SITE")
+    parser.add_argument("name", metavar="NAME", nargs="?", default="")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    args = parser.parse_args(remove_ros_args(sys.argv)[1:])
+    try:
+        site = load_site(args.site, args.set)
+        if args.name and args.name not in site.robots:
+            raise InputError(f"{args.site} has no robot {args.name}; use {', '.join(site.robots)}")
+        # rclpy's own handlers would end the context before a last command could be sent.
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        node = make(site, args.name)
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, lambda *_: setattr(node, "running", False))
+        node.spin()
+        node.destroy_node()
+    except InputError as error:
+        print(f"coop-loc: {error}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        rclpy.try_shutdown()

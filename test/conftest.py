@@ -1,0 +1,19 @@
+"""What all tests share. Those that need ROS 2 run under scripts/with-ros."""
+
+import os
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+
+
+@pytest.fixture
+def graph(tmp_path):
+    """A ROS domain of this test's own, with a node in it to watch and drive others from."""
+    pytest.importorskip("coop_localization.msg", reason="needs ROS 2: use scripts/with-ros")
+    from ros_graph import Graph
+
+    with Graph(tmp_path) as graph:
+        yield graph

@@ -1,0 +1,192 @@
+"""Runs the product's nodes as processes, and watches them over DDS as an outsider would."""
+
+import contextlib
+import functools
+import itertools
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+
+from coop_localization.ros.graph import reserve_domain
+from coop_localization.ros.node import Executor
+
+PATIENCE = 60.0  # s; only a failing test waits this long
+
+
+@functools.cache
+def own_domain():
+    return reserve_domain(range(30, 70))
+
+
+def qos(reliable, depth=100):
+    kind = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+    return QoSProfile(depth=depth, reliability=kind)
+
+
+class Process:
+    """A command in a process group of its own, as a shell would start it."""
+
+    def __init__(self, command, environment, log):
+        self._log = log
+        with log.open("wb") as output:
+            self.popen = subprocess.Popen(
+                command,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,
+            )
+
+    @property
+    def output(self):
+        return self._log.read_text(errors="replace")
+
+    @property
+    def alive(self):
+        return self.popen.poll() is None
+
+    def children(self):
+        pid = self.popen.pid
+        listed = (path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
+        return [int(child) for children in listed for child in children.split()]
+
+    def interrupt(self):
+        """Ctrl-C. It does not wait."""
+        os.killpg(self.popen.pid, signal.SIGINT)
+
+    def kill(self):
+        os.killpg(self.popen.pid, signal.SIGKILL)
+
+
+class Graph:
+    """Callbacks run only inside `until`, `call` and `run_for`, so tests need no locks."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.environment = {
+            **os.environ,
+            "ROS_DOMAIN_ID": str(own_domain()),
+            "ROS_LOG_DIR": str(folder / "log"),
+        }
+        self.processes = []
+        self.health = {}  # the latest DiagnosticStatus of each node, by its full name
+        self._numbers = itertools.count()
+        self._timers = []
+        self._context = rclpy.Context()
+        rclpy.init(
+            context=self._context,
+            domain_id=own_domain(),
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
+        self.node = rclpy.create_node("test", context=self._context, start_parameter_services=False)
+        self._executor = Executor(context=self._context)
+        self._executor.add_node(self.node)
+        self.subscribe(DiagnosticArray, "/diagnostics", self._hear_health)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self.processes:
+            if process.alive:
+                process.interrupt()
+        for process in self.processes:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.popen.wait(10)
+            if process.alive:
+                process.kill()
+                process.popen.wait()
+            print(f"$ {' '.join(process.popen.args)}\n{process.output}")  # shown on failure
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.shutdown()
+        assert not any("Traceback" in process.output for process in self.processes)
+
+    def site(self, text):
+        """Writes a site file, and returns its path."""
+        path = self.folder / f"site{next(self._numbers)}.yaml"
+        path.write_text(text)
+        return str(path)
+
+    def run(self, *command):
+        log = self.folder / f"process{next(self._numbers)}.log"
+        self.processes.append(Process([str(word) for word in command], self.environment, log))
+        return self.processes[-1]
+
+    def up(self, site, *arguments):
+        return self.run(sys.executable, "-m", "coop_localization.cli.main", "up", site, *arguments)
+
+    def start(self, role, site, *arguments):
+        """One node, such as start("agent", site, "alice")."""
+        return self.run(sys.executable, "-m", "coop_localization.ros", role, site, *arguments)
+
+    def now(self):
+        return time.time()
+
+    def publisher(self, message_type, topic, reliable=True):
+        return self.node.create_publisher(message_type, topic, qos(reliable))
+
+    def subscribe(self, message_type, topic, callback, reliable=True):
+        return self.node.create_subscription(message_type, topic, callback, qos(reliable))
+
+    def record(self, message_type, topic, reliable=True):
+        """A list that fills with the topic's messages."""
+        messages = []
+        self.subscribe(message_type, topic, lambda message: messages.append(message), reliable)
+        return messages
+
+    def every(self, period, callback):
+        """Returns a function that ends the calls."""
+        timer = [time.monotonic(), period, callback]
+        self._timers.append(timer)
+        return lambda: self._timers.remove(timer)
+
+    def call(self, service_type, name, **fields):
+        client = self.node.create_client(service_type, name)
+        self.until(client.service_is_ready, f"the service {name}")
+        # A reply is lost if the server has not yet discovered this client, so ask again.
+        replies = []
+        stop = self.every(
+            2.0, lambda: replies.append(client.call_async(service_type.Request(**fields)))
+        )
+        self.until(lambda: any(reply.done() for reply in replies), f"a reply from {name}")
+        stop()
+        return next(reply.result() for reply in replies if reply.done())
+
+    def value(self, node, key):
+        """A node's latest figure on /diagnostics, as text, or None."""
+        status = self.health.get(node)
+        return status and {pair.key: pair.value for pair in status.values}.get(key)
+
+    def warning(self, node):
+        """What a node now warns of on /diagnostics; empty if nothing."""
+        status = self.health.get(node)
+        return status.message if status and status.level != status.OK else ""
+
+    def until(self, condition, what="the condition", timeout=PATIENCE):
+        end = time.monotonic() + timeout
+        while not (result := condition()):
+            assert time.monotonic() < end, f"waited {timeout:g} s in vain for {what}"
+            for timer in list(self._timers):
+                if time.monotonic() >= timer[0]:
+                    timer[0] = max(timer[0] + timer[1], time.monotonic())
+                    timer[2]()
+            self._executor.spin_once(timeout_sec=0.005)
+        return result
+
+    def run_for(self, seconds):
+        """Only for showing that something does not happen."""
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() >= end, timeout=seconds + PATIENCE)
+
+    def _hear_health(self, message):
+        self.health.update({status.name: status for status in message.status})
