@@ -1,7 +1,7 @@
 """From a situation to a plan. Every policy is a set of terms for one search, under one set of limits."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class _Aim:
     terms: list[Term]
     horizon: int
     fence: Array
+    moves: Moves
     scale: float = 1.0
     target: str = ""
     notes: list[str] = field(default_factory=list)
@@ -44,6 +45,8 @@ class Policy:
         self._site, self._name, self._limits = site, name, limits
         self._settings = site.planner
         self._moves = Moves(site.planner, limits)
+        # The paper's controls cannot hover, which standing still and getting back both need.
+        self._gentle = Moves(replace(site.planner, moves="standard"), limits)
 
     def plan(self, situation: Situation, out_of_time: Callable[[], bool] | None = None) -> Plan:
         settings, limits, start = self._settings, self._limits, situation.position
@@ -58,7 +61,7 @@ class Policy:
         path = tree_search(
             start,
             situation.velocity,
-            self._moves,
+            aim.moves,
             aim.terms,
             horizon=aim.horizon,
             beam=settings.beam,
@@ -93,9 +96,9 @@ class Policy:
         if settings.policy == "random":
             controls = self._moves.controls.T
             choice = np.random.default_rng(situation.draw).integers(len(controls))
-            return _Aim([Follow(controls[choice])], 1, fence)
+            return _Aim([Follow(controls[choice])], 1, fence, self._moves)
 
-        aim = _Aim([], 1 if settings.policy == "myopic" else settings.horizon, fence)
+        aim = _Aim([], 1 if settings.policy == "myopic" else settings.horizon, fence, self._moves)
         if settings.cost == "paper":
             cost = PaperCost(self._site, self._name, situation, aim.horizon)
             aim.terms, aim.scale = [cost], cost.scale
@@ -138,11 +141,13 @@ class Policy:
             aim.notes.append(f"no safe move: {breach}, with no way back")
             return aim
         terms = [
-            Pull(way, limits.keep_out, 0.0, 1.0 / self._moves.stride),
-            Effort(self._moves.speed, TURNING, MOVING),
+            Pull(way, limits.keep_out, 0.0, 1.0 / self._gentle.stride),
+            Effort(self._gentle.speed, TURNING, MOVING),
         ]
         horizon = max(self._settings.horizon, 3)
-        return _Aim(terms, horizon, hull(fence, way.T), notes=[f"{breach}: returning"])
+        return _Aim(
+            terms, horizon, hull(fence, way.T), self._gentle, notes=[f"{breach}: returning"]
+        )
 
     def _hover(self, fence: Array) -> _Aim:
-        return _Aim([Follow(np.zeros(3))], 1, fence)
+        return _Aim([Follow(np.zeros(3))], 1, fence, self._gentle)

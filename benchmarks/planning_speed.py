@@ -1,0 +1,126 @@
+"""The planner's speed: against the literal search, and against the size of the network."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import argparse
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from coop_localization.datatypes import Belief, Status
+from coop_localization.motion import predict
+from coop_localization.planning.moves import PAPER_MOVES
+from coop_localization.planning.planner import Planner
+from coop_localization.simulation.loop import Loop
+from coop_localization.site.loader import load_site
+from coop_localization.site.settings import AgentSettings
+
+
+def timed(call, repeats):
+    """The median processor time of a call in seconds, and its result."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        result = call()
+        times.append(time.process_time() - start)
+    return float(np.median(times)), result
+
+
+def literal_search(site, situation):
+    """The paper's pruned search with one matrix and one inverse for each node."""
+    settings, (agent,) = site.planner, situation.agents
+    weight, mast = site.ranging.sigma**-2, np.array(site.anchors["mast"].position)
+    moves = site.anchors["drone"].max_speed * settings.period * PAPER_MOVES.T
+    nodes = [(0.0, [situation.position])]
+    for step in range(settings.horizon):
+        ahead = predict(agent, agent.time + (step + 1) * settings.period)
+        mean, way = ahead.position, ahead.position - mast
+        shared = np.linalg.inv(ahead.position_covariance) + weight * np.outer(way, way) / (
+            way @ way
+        )
+        best = {}
+        for total, path in nodes:
+            for move in moves:
+                end = path[-1] + move
+                way = mean - end
+                information = shared + weight * np.outer(way, way) / (way @ way)
+                cost = total + settings.discount**step * np.trace(np.linalg.inv(information))
+                key = tuple(round(value, 6) for value in end.tolist())
+                if key not in best or cost < best[key][0]:
+                    best[key] = (cost, [*path, end])
+        nodes = sorted(best.values(), key=lambda node: node[0])[: settings.beam]
+    return np.array(nodes[0][1])
+
+
+def paper_case(seed, horizon, beam):
+    """A planner and its situation ten steps into a run of `paper`."""
+    loop = Loop(load_site("paper"), seed)
+    *_, last = loop.run(10.0)
+    site = loop.world.known
+    site = replace(site, planner=replace(site.planner, horizon=horizon, beam=beam))
+    planner = Planner(site, "drone")
+    planner.receive_pose(last.poses["drone"], last.time)
+    planner.receive_belief(last.beliefs["walker"], last.time)
+    return site, planner, planner.situation(last.time)
+
+
+def against_literal(seed):
+    site, planner, situation = paper_case(seed, 20, 1000)
+    fast, plan = timed(lambda: planner.search(situation), 15)
+    slow, waypoints = timed(lambda: literal_search(site, situation), 1)
+    np.testing.assert_allclose(plan.waypoints, waypoints, atol=1e-6)
+    return fast, slow
+
+
+def crowd_time(count, repeats):
+    """One plan in `rescue` with three drones and `count` agents, all in reach of the first."""
+    random = np.random.default_rng(count)
+    names = [f"agent_{index}" for index in range(count)]
+    site = replace(load_site("rescue"), agents=dict.fromkeys(names, AgentSettings()))
+    centre = np.array([90.0, 60.0, 1.2])
+    places = centre + random.uniform(-35, 35, (count, 3)) * [1, 1, 0]
+    planners = [Planner(site, name) for name in site.mobile_anchors]
+    for index, planner in enumerate(planners):
+        planner.receive_pose(centre + np.array([-20.0 * index, 0.0, 10.0]), 0.0)
+        for name, place in zip(names, places, strict=True):
+            nearest = np.linalg.norm(places - place, axis=1).argsort()[1:9]
+            covariance = np.diag([1.0, 1.0, 0.1, 0.5, 0.5, 0.01])
+            mean, noise = np.concatenate([place, [1.0, 0.0, 0.0]]), np.array([0.5, 0.5, 0.0])
+            neighbours = tuple(names[other] for other in nearest)
+            belief = Belief(name, 0.0, Status.TRACKING, mean, covariance, noise, (), neighbours)
+            planner.receive_belief(belief, 0.0)
+    first, *others = planners
+    for other in others:
+        first.receive_plan(other.search(other.situation(0.0)), 0.0)
+    return timed(lambda: first.search(first.situation(0.0)), repeats)[0], site.planner.period
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true")
+    quick = parser.parse_args().quick
+    repeats = 5 if quick else 21
+
+    fast, slow = np.mean([against_literal(seed) for seed in range(1 if quick else 5)], axis=0)
+    _, planner, situation = paper_case(0, 5, 100)
+    usual, _ = timed(lambda: planner.search(situation), 10 * repeats)
+    counts = (5, 10, 20, 40, 80)
+    times, periods = zip(*(crowd_time(count, repeats) for count in counts), strict=True)
+    power = np.polyfit(np.log(counts[2:]), np.log(times[2:]), 1)[0]
+
+    print("| Planning | Measured | Target |\n|---|---|---|")
+    print(f"| `paper`, T = 20, V = 1000 | {1e3 * fast:.1f} ms | |")
+    print(f"| The literal search, which gives the same path | {slow:.2f} s | |")
+    print(f"| Ratio | {slow / fast:.0f} | at least 100, toward 300 |")
+    print(f"| `paper`, T = 5, V = 100 | {1e3 * usual:.2f} ms | |")
+    for count, seconds, period in zip(counts, times, periods, strict=True):
+        target = f"at most {100 * period:.0f} ms" if count == 20 else ""
+        print(f"| {count} agents in reach, 3 drones | {1e3 * seconds:.1f} ms | {target} |")
+    print(f"| Power of the growth from 20 to 80 agents | {power:.2f} | about 1 |")
+
+
+if __name__ == "__main__":
+    main()
