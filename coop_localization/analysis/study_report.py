@@ -84,7 +84,8 @@ def table(summaries: Summaries) -> tuple[list[str], list[list[Cell]]]:
 def with_interval(value: float, interval: Sequence[float]) -> str:
     if not math.isfinite(sum(interval)):
         return cell_text(value)
-    return f"{value:.2f} ({interval[0]:.2f}–{interval[1]:.2f})"
+    digits = 2 if interval[1] < 10 else 1
+    return f"{value:.{digits}f} ({interval[0]:.{digits}f}–{interval[1]:.{digits}f})"
 
 
 def _page(title: str, summary: Mapping[str, Any]) -> str:

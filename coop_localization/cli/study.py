@@ -98,7 +98,7 @@ def _variants(path: str, overrides: Sequence[str], comparisons: Sequence[str]) -
     variants = {}
     for values in combinations:
         settings = [f"{key}={value}" for key, value in zip(choices, values, strict=True)]
-        label = ", ".join(f"{name}={value}" for name, value in zip(names, values, strict=True))
+        label = ", ".join(map(_label, names, values))
         try:
             variants[label] = load_site(path, [*overrides, *settings])
         except InputError as error:
@@ -107,6 +107,14 @@ def _variants(path: str, overrides: Sequence[str], comparisons: Sequence[str]) -
                 message = message.replace("--set", "--compare", 1)
             raise InputError(message) from None
     return variants
+
+
+def _label(key: str, value: str) -> str:
+    """A word such as `spbp` speaks for itself; a number or a switch needs its key."""
+    from coop_localization.site.binding import BOOLEANS
+
+    speaks = value.isalpha() and value.lower() not in (*BOOLEANS, "null")
+    return value if speaks else f"{key}={value}"
 
 
 def _choices(comparison: str) -> tuple[str, list[str]]:

@@ -68,7 +68,7 @@ class Agents:
         return self._after(time - self._turn * self._step)
 
     def _after(self, dt: float) -> Array:
-        position = self._position + dt * self._velocity + dt * dt / 2 * self._acceleration
+        position: Array = self._position + dt * self._velocity + dt * dt / 2 * self._acceleration
         return position.clip(self._low, self._high) if self._walled else position
 
     def _choose(self) -> Array:
@@ -89,7 +89,8 @@ class Agents:
         inward = (below < self._margin).astype(float) - (above < self._margin)
         # The push stops once the agent is leaving, so that it cannot pump up its speed.
         leaving = self._velocity * inward > self._shake * np.sqrt(self._step) / 2
-        return np.where(leaving, 0.0, inward * self._braking) - brake
+        avoidance: Array = np.where(leaving, 0.0, inward * self._braking) - brake
+        return avoidance
 
     def _steer(self) -> Array:
         turn_time = max(_TURN_TIME, 2.0 * self._step)

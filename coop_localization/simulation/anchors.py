@@ -60,4 +60,5 @@ class Anchors:
 
     def _draw(self) -> Array:
         draws = chance.uniform(self._keys, self._turn, 6)
-        return self._sigma * chance.normal(draws[:3], draws[3:]).T
+        error: Array = self._sigma * chance.normal(draws[:3], draws[3:]).T
+        return error

@@ -1,5 +1,6 @@
 """What a scenario leaves to chance, drawn from the seed."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -65,7 +66,7 @@ class Scenario:
         if prior is not None and self.speed(name) > 0.0:
             velocity = prior.velocity + random.standard_normal(3) * self._prior_sigma(name)[3:]
             if not self.behaviour(name).free:
-                velocity *= self.speed(name) / max(np.linalg.norm(velocity), self.speed(name))
+                velocity *= self.speed(name) / max(math.hypot(*velocity), self.speed(name))
                 velocity *= self._moving_axes(name)
         return np.concatenate([self._start_position(name, random), velocity])
 

@@ -19,7 +19,7 @@ Limits = Mapping[str, Any]
 _NUMBER = re.compile(r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
-_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _SMALLEST = 1e-6  # of a setting that must be positive, since it will be squared and divided by
 _COMMA_HINT = "write decimals with a point, as a comma separates values"
 
@@ -183,8 +183,8 @@ def _scalar(kind: Any, node: Node, keys: Keys, limits: Limits) -> Any:
         raise refuse(node.place, keys, f"{node.describe()} is not a choice here; {cure}")
     if kind is str and (text or node.quoted):
         return text
-    if kind is bool and text.lower() in _BOOLEANS:
-        return _BOOLEANS[text.lower()]
+    if kind is bool and text.lower() in BOOLEANS:
+        return BOOLEANS[text.lower()]
     if kind in (int, float):
         try:
             return _number(text, kind is int, node.describe(), limits)

@@ -58,7 +58,8 @@ def _replace(node: Node, kind: Any, keys: list[str], value: Node) -> Node:
                 f"{place}: there is no robot {quote(key)} there; {suggest(key, entries)} "
                 f"(to add one, set it whole: {key}={{...}})"
             )
-        if value.is_null and not keys[1:] and entries.pop(key, None):
+        if value.is_null and not keys[1:] and key in entries:
+            del entries[key]
             return Node(node.place, entries)
     old = entries.get(key, Entry(place, Node(place, "")))
     entries[key] = Entry(old.place, _replace(old.node, inner, keys[1:], value))

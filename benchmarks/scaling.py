@@ -1,0 +1,105 @@
+"""Time and traffic per agent as a site grows at the same density, in one process."""
+
+import argparse
+import itertools
+import math
+import time
+
+import numpy as np
+import yaml
+
+from coop_localization.analysis.metrics import NEES_99, nees, squared_error
+from coop_localization.simulation.loop import Loop
+from coop_localization.site.loader import parse_site
+
+CELL = 10.0  # m; one agent wanders in each square of this side
+REACH = 18.0  # m
+RATE = 5.0  # Hz
+WARM_UP = 2.0  # s
+GRIDS = {20: (5, 4), 200: (20, 10), 1000: (40, 25)}
+
+
+def grid_site(columns, rows, drones):
+    """A mast at every other corner of the cells, and one drone for ten agents if asked."""
+    random = np.random.default_rng(0)
+    cells = list(itertools.product(range(columns), range(rows)))
+    anchors, agents, areas = {}, {}, {}
+    for x, y in itertools.product(range(0, columns + 1, 2), range(0, rows + 1, 2)):
+        anchors[f"mast_{x}_{y}"] = {"position": [CELL * x, CELL * y, random.uniform(2.0, 8.0)]}
+    for x, y in cells:
+        name, low = f"agent_{x}_{y}", [CELL * x, CELL * y]
+        agents[name] = {
+            "prior": {"position": [*(c + CELL / 2 for c in low), 1.2], "sigma": [3, 3, 0.3]}
+        }
+        areas[name] = {"area": {"min": [*low, 0.9], "max": [*(c + CELL for c in low), 1.5]}}
+    fence = {"min": [0, 0, 4], "max": [CELL * columns, CELL * rows, 15]}
+    for x, y in itertools.product(range(2, columns, 5), range(1, rows + 1, 2)) if drones else ():
+        position = [CELL * (x + 0.5), CELL * y, 8]
+        anchors[f"drone_{x}_{y}"] = {"mobile": True, "position": position, "fence": fence}
+    site = {
+        "ranging": {"sigma": 0.1, "reach": REACH, "rate": RATE},
+        "planner": {"data_reach": 2 * REACH},
+        "anchors": anchors,
+        "agents": agents,
+        "simulation": {"agents": areas},
+    }
+    return parse_site(yaml.safe_dump(site))
+
+
+def measure(site, seconds):
+    loop, count = Loop(site), len(site.agents)
+    steps = loop.run(WARM_UP + seconds)
+    for _ in range(round(WARM_UP * RATE)):
+        next(steps)
+    delivered, spent, ranges, errors, covered = loop.team.beliefs_delivered, 0.0, 0, [], []
+    start = time.process_time()
+    for step in steps:
+        spent += time.process_time() - start
+        ranges += len(step.ranges)
+        for name, belief in step.beliefs.items():
+            errors.append(squared_error(belief, step.truth[name]))
+            covered.append(nees(belief, step.truth[name]) <= NEES_99)
+        start = time.process_time()
+    agent_seconds = count * seconds
+    return {
+        "time": 1000 * spent / agent_seconds,
+        "beliefs": (loop.team.beliefs_delivered - delivered) / agent_seconds,
+        "links": ranges / agent_seconds / RATE,
+        "error": math.sqrt(np.median(errors)),
+        "coverage": 100 * np.mean(covered),
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="short, and without 1,000 agents")
+    args = parser.parse_args()
+    print(
+        f"\nOne agent in {CELL**2:g} m², a reach of {REACH:g} m, {RATE:g} Hz. Time is CPU time for "
+        "world, estimators and planners; traffic is beliefs received from ranging neighbours. Both "
+        "are per agent and simulated second. A small site has more edge, so fewer links.\n"
+    )
+    print(
+        "| Agents | Drones | Links | Time, ms | ÷ 20 agents' | Traffic | ÷ 20 agents' | Target "
+        "| Median error, m | Coverage, % |\n" + "|---" * 10 + "|"
+    )
+    for drones in (False, True):
+        first = None
+        for count, grid in GRIDS.items():
+            if args.quick and count > 200:
+                continue
+            site = grid_site(*grid, drones)
+            own = measure(site, (1 if args.quick else 4) * (5 if count == 20 else 1))
+            first = first or own
+            print(
+                f"| {count:,} | {len(site.mobile_anchors)} | {own['links']:.1f} "
+                f"| {own['time']:.1f} | {own['time'] / first['time']:.2f} "
+                f"| {own['beliefs']:.0f} | {own['beliefs'] / first['beliefs']:.2f} "
+                f"| {'at most 1.5' if count == 200 else ''} "
+                f"| {own['error']:.2f} | {own['coverage']:.1f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
