@@ -13,6 +13,7 @@ from coop_localization.analysis.run_report import run_report
 from coop_localization.analysis.traces import LinkTrace, RunTraces
 from coop_localization.datatypes import Array, Belief, Finding, Verdict
 from coop_localization.estimation.diagnosis import Diagnosis
+from coop_localization.estimation.diagnosis.layout import layout_notes
 from coop_localization.site.settings import Site
 
 _NOWHERE = (math.nan,) * 3
@@ -30,7 +31,17 @@ class Recorder:
         self._overall = metrics.Score()
         self._scores: dict[str, metrics.Score] = defaultdict(metrics.Score)
         self._statuses: dict[str, Counter[str]] = defaultdict(Counter)
-        self._start = self._end = math.nan
+        self._end = self._restarted = math.nan
+        self._clock_offset = 0.0
+
+    def restart(self, time: float, log_time: float) -> None:
+        """The estimators start afresh at `time`, which estimates.csv shall call `log_time`."""
+        self._restarted = time
+        self._clock_offset = log_time - time
+
+    @property
+    def has_scores(self) -> bool:
+        return self._overall.count > 0
 
     def observe(self, verdict: Verdict) -> None:
         """The team's `on_verdict`."""
@@ -46,12 +57,12 @@ class Recorder:
         poses: Mapping[str, Array],
     ) -> None:
         """One instant: the agents' beliefs, what truth there is, and the mobile anchors' poses."""
-        if math.isnan(self._start):
-            self._start = time
+        if math.isnan(self._traces.start):
+            self._traces.start = self._restarted = time
         self._end = time
-        settled = time - self._start >= metrics.SETTLING_TIME - 1e-6
+        settled = time - self._restarted >= metrics.SETTLING_TIME - 1e-6
         for name, belief in beliefs.items():
-            self._estimates.estimate(time, belief)
+            self._estimates.estimate(time + self._clock_offset, belief)
             self._statuses[name][belief.status.value] += 1
             true = truth.get(name)
             if true is not None and settled:
@@ -81,8 +92,7 @@ class Recorder:
         found = {(f.kind, f.subject): f for f in (*findings, *self._diagnosis.history(self._end))}
         summary = {
             **(extra or {}),
-            "start": self._start,
-            "duration": self._end - self._start,
+            "duration": self._end - self._traces.start,
             **self._overall.summary(),
             "agents": {
                 name: {**self._scores[name].summary(), "statuses": dict(self._statuses[name])}
@@ -92,7 +102,7 @@ class Recorder:
             "dropped": {reason: count for reason, count in sorted(dropped.items()) if count},
             "links": [_link_summary(*ends, link) for ends, link in links],
             "findings": [finding._asdict() for finding in found.values()],
-            "notes": list(notes),
+            "notes": [*notes, *layout_notes(self._site)],
         }
         self._results.json("summary.json", summary)
         if report:
@@ -115,9 +125,8 @@ def summary_lines(summary: Mapping[str, Any]) -> list[str]:
     """A run's summary for the terminal."""
     lines = list(summary["notes"])
     dropped = ", ".join(f"{count:,} {reason}" for reason, count in summary["dropped"].items())
-    lines.append(
-        f"{summary['duration']:.1f} s; {summary['used']:,} ranges used; dropped: {dropped or 'none'}"
-    )
+    used = f"{summary['used']:,} ranges used"
+    lines.append(f"{summary['duration']:.1f} s; {used}; dropped: {dropped or 'none'}")
     if "rmse" in summary:
         lines.append(
             f"RMSE {summary['rmse']:.3f} m (horizontal {summary['horizontal_rmse']:.3f} m); "

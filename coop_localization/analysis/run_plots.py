@@ -42,7 +42,7 @@ def _colour(traces: RunTraces, name: str) -> str:
     return COLOURS[list(traces.agents).index(name) % len(COLOURS)]
 
 
-def tracks(figure: Figure, site: Site, traces: RunTraces, start: float) -> None:
+def tracks(figure: Figure, site: Site, traces: RunTraces) -> None:
     above, heights = figure.subplots(1, 2, width_ratios=(2, 1))
     named = len(traces.agents) <= _MOST_NAMES
     for name, trace in traces.anchors.items():
@@ -54,8 +54,8 @@ def tracks(figure: Figure, site: Site, traces: RunTraces, start: float) -> None:
         colour = _colour(traces, name)
         above.plot(true_x, true_y, color=_INK, lw=0.6, zorder=3)
         above.plot(x, y, color=colour, lw=1.2, marker="o", ms=5, markevery=[-1])
-        heights.plot(time - start, true_z, color=_INK, lw=0.6, zorder=3)
-        heights.plot(time - start, z, color=colour, lw=1.2)
+        heights.plot(time - traces.start, true_z, color=_INK, lw=0.6, zorder=3)
+        heights.plot(time - traces.start, z, color=colour, lw=1.2)
         if named:
             above.annotate(name, (x[-1], y[-1]), (5, -12), textcoords="offset points", color=colour)
     draw_anchors(above, site)
@@ -73,11 +73,11 @@ def errors_height(count: int) -> float:
     return 0.9 + 1.8 * _grid(count)[0]
 
 
-def errors(figure: Figure, traces: RunTraces, names: Sequence[str], start: float) -> None:
+def errors(figure: Figure, traces: RunTraces, names: Sequence[str]) -> None:
     for index, name in enumerate(names):
         axes = figure.add_subplot(*_grid(len(names)), index + 1)
         rows = traces.agents[name].rows
-        time, bound = rows[:, 0] - start, rows[:, 7]
+        time, bound = rows[:, 0] - traces.start, rows[:, 7]
         error = np.linalg.norm(rows[:, 1:4] - rows[:, 4:7], axis=1)
         colour = _colour(traces, name)
         axes.fill_between(time, 0, bound, color=colour, alpha=0.2, lw=0)
@@ -88,9 +88,7 @@ def errors(figure: Figure, traces: RunTraces, names: Sequence[str], start: float
     figure.supxlabel(_TIME_LABEL, fontsize=9)
 
 
-def residuals(
-    figure: Figure, traces: RunTraces, links: Sequence[tuple[str, str]], start: float
-) -> float:
+def residuals(figure: Figure, traces: RunTraces, links: Sequence[tuple[str, str]]) -> float:
     """One band a link, on a common scale. Returns the half-height of a band, m."""
     axes = figure.subplots()
     used = [traces.links[link].used.rows for link in links]
@@ -98,7 +96,7 @@ def residuals(
     sizes = np.abs(np.concatenate(used)[:, 1])
     span = float(f"{max(1.5 * np.percentile(sizes, 99), 0.01):.1g}") if sizes.size else 1.0
     for samples, colour, size in ((used, COLOURS[0], 1.2), (rejected, "#d1242f", 2.2)):
-        time = np.concatenate([rows[:, 0] for rows in samples]) - start
+        time = np.concatenate([rows[:, 0] for rows in samples]) - traces.start
         height = np.concatenate(
             [0.45 * np.clip(rows[:, 1] / span, -1, 1) - band for band, rows in enumerate(samples)]
         )

@@ -42,7 +42,7 @@ def run_report(title: str, site: Site, summary: Mapping[str, Any], traces: RunTr
     report.heading("Tracks")
     caption = "From above, and height against time. Colour: estimate. Black: truth, where known."
     with report.plot(caption, 5.2) as figure:
-        run_plots.tracks(figure, site, traces, summary["start"])
+        run_plots.tracks(figure, site, traces)
     _accuracy(report, summary, traces)
     _links(report, summary, traces)
     if summary["dropped"]:
@@ -83,7 +83,7 @@ def _accuracy(report: Report, summary: Mapping[str, Any], traces: RunTraces) -> 
     if len(shown) < len(worst):
         caption += f" {len(shown)} of {len(worst)} agents" + (", the worst." if scored else ".")
     with report.plot(caption, run_plots.errors_height(len(shown))) as figure:
-        run_plots.errors(figure, traces, shown, summary["start"])
+        run_plots.errors(figure, traces, shown)
 
 
 def _shares(statuses: Mapping[str, int]) -> str:
@@ -113,7 +113,7 @@ def _links(report: Report, summary: Mapping[str, Any], traces: RunTraces) -> Non
 
     shown = [(link["agent"], link["peer"]) for link in worst(_MOST_LINKS_PLOTTED)]
     with report.plot("", 0.7 + 0.42 * len(shown)) as figure:
-        span = run_plots.residuals(figure, traces, shown, summary["start"])
+        span = run_plots.residuals(figure, traces, shown)
         figure.set_label(
             f"Residuals; each band spans ±{span:g} m. Blue: used. Red: rejected, drawn at the "
             "band's edge if beyond it. Long runs are thinned."

@@ -82,6 +82,7 @@ class RunTraces:
     """Every trace of one run."""
 
     def __init__(self) -> None:
+        self.start = math.nan
         # Time, estimate (3), truth (3, NaN where unknown), and the 99 % bound.
         self.agents: dict[str, Trace] = defaultdict(lambda: Trace(8, 1600))
         self.anchors: dict[str, Trace] = defaultdict(lambda: Trace(3, 1600))

@@ -24,7 +24,6 @@ class Fit(NamedTuple):
     expected: float  # the cost of a right layout
     moves: Array  # (H, 3) m, of the anchor that was free to move
     move_sigma: Array  # (H,) m, along its least certain direction
-    positions: Array  # (H, K, 3) of the agent
 
 
 def fit(ranges: Array, layouts: Array, free: Array, sigma: float, bias_covariance: Array) -> Fit:
@@ -84,7 +83,7 @@ def fit(ranges: Array, layouts: Array, free: Array, sigma: float, bias_covarianc
     cost = share * loss(residuals(positions)[0]).sum(axis=1) + ((shared @ prior) * shared).sum(1)
     spread = np.linalg.eigvalsh(np.linalg.inv(information)[:, count:, count:])[:, -1]
     expected = share * float(heard.sum() - 3 * len(ranges))
-    return Fit(cost, expected, shared[:, count:], np.sqrt(np.abs(spread)), positions)
+    return Fit(cost, expected, shared[:, count:], np.sqrt(np.abs(spread)))
 
 
 def _damping(misses: Array) -> Array:

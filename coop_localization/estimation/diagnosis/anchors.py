@@ -21,10 +21,12 @@ _FIRST_INTERVAL, _LAST_INTERVAL = 0.25, 8.0  # s between sets; it doubles as the
 _LONGEST_GAP = 1.1  # s; a range is not interpolated over more
 _MOST_ANCHORS = 10
 
-# m. What real UWB may be off by without any fault: on all links alike, and on each link.
-_COMMON_BIAS, _LINK_BIAS = 0.3, 0.15
-_NOISE = 0.08
-_SMALLEST_MOVE = 0.4
+# m. Sigmas of what ranges may be off by without any fault: on all links alike, and on each link.
+_UNCALIBRATED = (0.3, 0.15)
+_CALIBRATED = (0.02, 0.03)
+_NOISE = 0.08  # m
+_SPIKE = 0.3  # m off the line through a range's neighbours in time
+_SMALLEST_MOVE = 0.4  # m
 
 # In units of chi-squared.
 _EVIDENCE = 12.0  # by which a cure must beat the site file
@@ -53,17 +55,16 @@ class AnchorCheck:
         recent = {
             peer: link.recent
             for peer, link in links.items()
-            if peer in anchors and not anchors[peer].mobile and len(link.recent) > 1
+            if peer in anchors and not anchors[peer].mobile and len(link.recent) >= 4
             if now - link.heard <= _LONGEST_GAP
         }
         if len(recent) < 4:
             return
-        time = statistics.median_low(samples[-2][0] for samples in recent.values())
+        time = statistics.median_low(samples[-3][0] for samples in recent.values())
         ranges = {
-            peer: first + (second - first) * (time - start) / (end - start)
+            peer: distance
             for peer, samples in recent.items()
-            for (start, first), (end, second) in itertools.pairwise(samples)
-            if start <= time <= end <= start + _LONGEST_GAP
+            if (distance := _interpolate(list(samples), time)) is not None
         }
         if len(ranges) >= 4:
             self._keep(ranges)
@@ -109,14 +110,45 @@ def _antennas(site: Site, names: Sequence[str]) -> tuple[Array, Array, Array]:
     return np.array(offsets), np.array(biases), np.array(spreads)
 
 
+def _interpolate(samples: list[tuple[float, float]], time: float) -> float | None:
+    """The range at that time; None across a gap, or next to an outlier."""
+    for index in range(len(samples) - 3):
+        times, ranges = zip(*samples[index : index + 4], strict=True)
+        if times[1] <= time <= times[2] <= times[1] + _LONGEST_GAP:
+            inner = np.interp(times[1:3], times[::3], ranges[::3])
+            if np.abs(inner - ranges[1:3]).max() < _SPIKE:
+                return float(np.interp(time, times, ranges))
+    return None
+
+
 def _examine(site: Site, agent: str, names: list[str], ranges: Array) -> list[Finding]:
+    if site.ranging.sigma is not None:
+        return _explain(site, agent, names, ranges, _CALIBRATED)
+    found = _explain(site, agent, names, ranges, _UNCALIBRATED)
+    if found or len(names) > 5:
+        return found
+    # With few anchors and little motion, a bias can mimic a swap. Name both.
+    return [
+        finding._replace(text=finding.text + " If those are right, the ranges are biased.")
+        for finding in _explain(site, agent, names, ranges, _CALIBRATED, swaps_only=True)
+    ]
+
+
+def _explain(
+    site: Site,
+    agent: str,
+    names: list[str],
+    ranges: Array,
+    bias_sigmas: tuple[float, float],
+    swaps_only: bool = False,
+) -> list[Finding]:
+    """The swap or the move that fits the ranges far better than the site file does, if any."""
     count = len(names)
     offsets, biases, spreads = _antennas(site, [*names, agent])
     stated = np.array([site.anchors[name].position for name in names])
     ranges = ranges - biases[:-1] - biases[-1]
-    vouched = site.ranging.sigma
-    sigma = math.hypot(vouched or _NOISE, 0.03, spreads[:-1].max(), spreads[-1])
-    common, own = (0.02, 0.03) if vouched else (_COMMON_BIAS, _LINK_BIAS)
+    sigma = math.hypot(site.ranging.sigma or _NOISE, 0.03, spreads[:-1].max(), spreads[-1])
+    common, own = bias_sigmas
     variances = [own**2 + site.anchors[name].position_sigma ** 2 for name in names]
     bias_covariance = common**2 + np.diag(variances)
 
@@ -124,7 +156,8 @@ def _examine(site: Site, agent: str, names: list[str], ranges: Array) -> list[Fi
         return fit(ranges, layouts + offsets[:-1], free, sigma, bias_covariance)
 
     as_stated = fit_to(stated[None], np.zeros((1, count)))
-    if as_stated.cost[0] < _EVIDENCE + 0.5 * as_stated.expected:
+    misfit, expected = as_stated.cost[0], as_stated.expected
+    if misfit < _EVIDENCE + 0.5 * expected:
         return []
 
     swaps = list(itertools.combinations(range(count), 2))
@@ -135,17 +168,20 @@ def _examine(site: Site, agent: str, names: list[str], ranges: Array) -> list[Fi
     costs = cures.cost + _MOVE_PENALTY * (np.arange(len(layouts)) < count)
     best = int(costs.argmin())
     # A cure that leaves much unexplained is no cure: blocked paths and noise also fit badly.
-    if costs[best] > as_stated.cost[0] - _EVIDENCE or cures.cost[best] > 0.4 * as_stated.cost[0]:
+    if costs[best] > misfit - _EVIDENCE or cures.cost[best] > 0.4 * misfit:
         return []
     ties = [int(i) for i in np.argsort(costs) if costs[i] < costs[best] + _TIE]
     if best >= count:
+        if swaps_only and cures.cost[best] > 0.6 * expected:
+            return []
         pairs = [[names[i] for i in swaps[tie - count]] for tie in ties if tie >= count]
         return [_swapped(agent, pairs)]
-    if np.linalg.norm(cures.moves[best]) < _SMALLEST_MOVE:
+    if swaps_only or np.linalg.norm(cures.moves[best]) < _SMALLEST_MOVE:
         return []
-    suspects = [names[tie] for tie in ties if tie < count]
-    place = stated[best] + cures.moves[best]
-    return [_misplaced(agent, suspects, place if cures.move_sigma[best] < 0.5 else None)]
+    place = stated[best] + cures.moves[best] if cures.move_sigma[best] < 0.5 else None
+    # A move that the ranges do not pin down is also one that the fit may miss for another anchor.
+    suspects = names if count == 4 and cures.move_sigma[best] > 2.0 else []
+    return [_misplaced(agent, suspects or [names[tie] for tie in ties if tie < count], place)]
 
 
 def _swapped(agent: str, pairs: list[list[str]]) -> Finding:
@@ -155,7 +191,7 @@ def _swapped(agent: str, pairs: list[list[str]]) -> Finding:
         f"Anchors {which}{',' if pairs[1:] else ''} seem to be swapped: the ranges of {agent} fit "
         "far better with their positions exchanged. Check their ids and positions in the site file."
     )
-    return Finding("swapped_anchors", "-".join(pairs[0]), text)
+    return Finding("swapped_anchors", ", ".join("-".join(pair) for pair in pairs), text)
 
 
 def _misplaced(agent: str, suspects: list[str], place: Array | None) -> Finding:

@@ -39,7 +39,7 @@ class Diagnosis:
     def observe(self, verdict: Verdict) -> None:
         time, agent, peer = verdict[:3]
         if peer not in self._site.robots:
-            self.observe_unknown(peer)
+            self._count_unknown(peer)
             return
         if agent not in self._site.agents or not math.isfinite(time):
             return
@@ -55,8 +55,7 @@ class Diagnosis:
         watch.units.compare(time, watch.links)
         watch.anchors.sample(time, watch.links)
 
-    def observe_unknown(self, radio_id: str) -> None:
-        """Count a range with an id that the site does not have."""
+    def _count_unknown(self, radio_id: str) -> None:
         radio_id = radio_id[:64]
         if radio_id in self._unknown or len(self._unknown) < _MOST_UNKNOWN_RADIOS:
             self._unknown[radio_id] += 1

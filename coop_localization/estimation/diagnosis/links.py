@@ -26,7 +26,7 @@ class Link:
     """The recent past of the ranges between one agent and one peer."""
 
     def __init__(self) -> None:
-        self.recent: deque[tuple[float, float]] = deque(maxlen=7)  # time, distance
+        self.recent: deque[tuple[float, float]] = deque(maxlen=9)  # time, distance
         self.heard = -math.inf
         self.longest_gap = (0.0, 0.0)  # its length, and the distance before it
         self.rejected_by: float | None = None  # median residual, if the last spell was rejected
@@ -58,7 +58,7 @@ class Link:
                 self._interval += (gap - self._interval) / min(self._count, 20)
             self._count += 1
             self.heard = verdict.time
-            if 0.0 < verdict.distance < 1e9:
+            if 0.0 < verdict.distance < 1e9 and verdict.outcome not in ("frozen", "duplicate"):
                 self.recent.append((verdict.time, verdict.distance))
         if math.isfinite(verdict.residual):
             self._judge(verdict)

@@ -1,0 +1,64 @@
+"""Finds a table's header: its separator, the columns' places and their units."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from coop_localization.analysis.logs.cells import Ambiguous, clean
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_OTHER_NAMES = {
+    "time": ("timestamp", "time_stamp", "stamp", "t"),
+    "from": ("source",),
+    "to": ("target",),
+    "range": ("distance",),
+    "id": ("name",),
+}
+_LENGTHS = {"m": 1.0, "metres": 1.0, "meters": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
+_DURATIONS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
+
+
+class Header(NamedTuple):
+    separator: str
+    cells: list[str]
+    places: dict[str, int]  # of the columns that were found
+    units: dict[str, float | None]  # in SI; None where the header does not say
+
+
+def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def read_header(line: str, columns: Sequence[str]) -> Header:
+    """The line split in the way that finds the most of these columns."""
+    headers = [_find(next(split([line], s), []), s, columns) for s in _SEPARATORS]
+    return max(headers, key=lambda header: len(header.places))
+
+
+def _find(cells: list[str], separator: str, columns: Sequence[str]) -> Header:
+    if separator == " " and cells[:1] in (["#"], ["%"]):
+        cells = cells[1:]
+    words = ["_".join(re.findall(r"[^\W_]+", clean(cell).casefold())) for cell in cells]
+    header = Header(separator, cells, {}, {})
+    for column in columns:
+        units = (
+            _DURATIONS if column == "time" else {} if column in ("from", "to", "id") else _LENGTHS
+        )
+        for name in (column, *_OTHER_NAMES.get(column, ())):
+            found: list[tuple[int, float | None]]
+            found = [(i, None) for i, word in enumerate(words) if word == name] or [
+                (i, units[word[len(name) + 1 :]])
+                for i, word in enumerate(words)
+                if word.startswith(name + "_") and word[len(name) + 1 :] in units
+            ]
+            if len(found) > 1 and separator != " ":
+                raise Ambiguous(f"{len(found)} columns are called {name!r}; rename all but one")
+            if found:
+                header.places[column], header.units[column] = found[0]
+                break
+    return header

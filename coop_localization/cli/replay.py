@@ -1,0 +1,52 @@
+"""`coop-loc replay`: the estimators over a recording."""
+
+import argparse
+import math
+from pathlib import Path
+
+from coop_localization.cli import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "log", type=Path, metavar="LOG", help="a CSV file of time,from,to,range, or a ROS bag"
+    )
+    options.add_site(parser, "--site")
+    options.add_out(parser)
+    for name, content in (
+        ("truth", "the agents' true tracks"),
+        ("poses", "mobile anchors' tracks"),
+    ):
+        parser.add_argument(f"--{name}", type=Path, metavar="CSV", help=f"{content}: time,id,x,y,z")
+        parser.add_argument(
+            f"--{name}-offset",
+            type=_seconds,
+            metavar="SECONDS",
+            help=f"add this to the times of the {name}",
+        )
+
+
+def _seconds(text: str) -> float:
+    try:
+        if math.isfinite(seconds := float(text)):
+            return seconds
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a number of seconds, not {text!r}")
+
+
+def run(args: argparse.Namespace) -> int:
+    from coop_localization.analysis.recorder import summary_lines
+    from coop_localization.analysis.replay import replay
+
+    summary = replay(
+        args.log,
+        options.site_from(args),
+        args.out,
+        args.truth,
+        args.poses,
+        truth_offset=args.truth_offset,
+        poses_offset=args.poses_offset,
+    )
+    print(*summary_lines(summary), f"Report: {args.out / 'report.html'}", sep="\n")
+    return 0
