@@ -55,9 +55,16 @@ class Process:
         return self.popen.poll() is None
 
     def children(self):
-        pid = self.popen.pid
-        listed = (path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
-        return [int(child) for children in listed for child in children.split()]
+        """The command line of each, by its process id."""
+        children = {}
+        for folder in Path("/proc").glob("[0-9]*"):
+            with contextlib.suppress(OSError):
+                if (
+                    int((folder / "stat").read_text().rpartition(")")[2].split()[1])
+                    == self.popen.pid
+                ):
+                    children[int(folder.name)] = (folder / "cmdline").read_text().split("\0")
+        return children
 
     def interrupt(self):
         """Ctrl-C. It does not wait."""

@@ -40,6 +40,17 @@ def to_header(time: float, frame: str = FRAME) -> Any:
     return Header(stamp=to_stamp(time), frame_id=frame)
 
 
+def check_frame(header: Any) -> None:
+    if header.frame_id not in (FRAME, ""):
+        raise ValueError(f"its frame is {header.frame_id[:40]!r}, not {FRAME!r}")
+
+
+def check_sender(message: Any, robot: str) -> None:
+    """A belief or a plan is about the robot whose topic it is on."""
+    if message.name != robot:
+        raise ValueError(f"it is about {message.name[:40]!r}, not {robot}")
+
+
 def to_array(point: Any) -> Array:
     """Of a Point or a Vector3."""
     return np.array([point.x, point.y, point.z])

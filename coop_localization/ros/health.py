@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -51,9 +52,10 @@ class Health:
         node, now = self._node, self._node.now()
         findings = [*self._silences(now), *self._recent_notes(), *node.findings()][:_MOST_FINDINGS]
         self._log(findings)
+        dropped = sum(node.tallies, Counter[str]())
         values = [
             *node.values().items(),
-            *((f"dropped: {reason}", count) for reason, count in sorted(node.dropped.items())),
+            *((f"dropped: {reason}", count) for reason, count in sorted(dropped.items())),
             *((f"{finding.kind}: {finding.subject}", finding.text) for finding in findings),
         ]
         status = DiagnosticStatus(

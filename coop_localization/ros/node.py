@@ -8,7 +8,7 @@ import signal
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,9 +23,12 @@ from rclpy.serialization import deserialize_message
 from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
-from coop_localization.datatypes import Finding
+from coop_localization import msg
+from coop_localization.datatypes import Belief, Finding
 from coop_localization.errors import InputError
+from coop_localization.ros.conversions import MAX_BELIEF_BYTES, belief_from_message, check_sender
 from coop_localization.ros.health import Health
+from coop_localization.ros.processes import on_stop_signal
 from coop_localization.site.loader import load_site
 from coop_localization.site.settings import Site
 
@@ -48,14 +51,28 @@ class _Timer:
 
 
 class SiteNode(Node):  # type: ignore[misc]
-    """A node of a site, in the namespace of its robot if it has one."""
+    """A node of a site, in the namespace of its robot if it has one.
 
-    def __init__(self, role: str, site: Site, robot: str = "") -> None:
+    `among` names the robots that can have this role.
+    """
+
+    def __init__(
+        self,
+        role: str,
+        site: Site,
+        robot: str = "",
+        *,
+        among: Collection[str] | None = None,
+        follows_clock: bool = True,
+    ) -> None:
+        if among is not None and robot not in among:
+            names = ", ".join(among) or "none"
+            raise InputError(f"no {role} runs on {robot!r}; robots that have one: {names}")
         # The site file is the only configuration, so the services for parameters would only add
         # to what every other node has to discover.
         parameters = [Parameter("start_type_description_service", value=False)]
         if site.simulation is not None:
-            parameters.append(Parameter("use_sim_time", value=True))
+            parameters.append(Parameter("use_sim_time", value=follows_clock))
         super().__init__(
             role,
             namespace=f"/{robot}",
@@ -68,6 +85,7 @@ class SiteNode(Node):  # type: ignore[misc]
         # Seconds of the node's clock in one second of the steady clock.
         self.pace = 1.0 if site.simulation is None else site.simulation.real_time_factor
         self.dropped: Counter[str] = Counter()
+        self.tallies = [self.dropped]  # all that /diagnostics reports as dropped
         self.running = True
         self.health = Health(self)
         self._received = 0
@@ -111,7 +129,7 @@ class SiteNode(Node):  # type: ignore[misc]
             except InputError:
                 raise
             except Exception as error:
-                self.drop("malformed_message", topic, f"{type(error).__name__}: {error}")
+                self.drop("malformed_message", topic, str(error) or type(error).__name__)
             if expected:
                 self.health.hear(topic)
 
@@ -119,6 +137,16 @@ class SiteNode(Node):  # type: ignore[misc]
             self.health.expect(topic)
         qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
         return self.create_subscription(message_type, topic, receive, qos, raw=True)
+
+    def listen_to_belief(self, robot: str, callback: Callable[[Belief, float], None]) -> Any:
+        """Calls back with each belief, still to be checked with `fault`, and its arrival time."""
+
+        def receive(message: Any) -> None:
+            check_sender(message, robot)
+            if now := self.now():
+                callback(belief_from_message(message), now)
+
+        return self.listen(msg.Belief, f"/{robot}/belief", receive, max_bytes=MAX_BELIEF_BYTES)
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """Calls back on the steady clock, which goes on whatever ROS time does."""
@@ -188,9 +216,9 @@ def run_node(make: Callable[[Site, str], SiteNode]) -> None:
         # rclpy's own handlers would end the context before a last command could be sent.
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = make(site, args.name)
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, lambda *_: setattr(node, "running", False))
+        on_stop_signal(lambda *_: setattr(node, "running", False))
         node.spin()
+        on_stop_signal(signal.SIG_IGN)  # `ros2 launch` repeats the terminal's Ctrl-C
         node.destroy_node()
     except InputError as error:
         print(f"coop-loc: {error}", file=sys.stderr)

@@ -1,0 +1,154 @@
+"""One agent's estimator: its ranges and its neighbours' beliefs in, its own belief out."""
+
+from __future__ import annotations
+
+import math
+import time
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from std_srvs.srv import Trigger
+
+from coop_localization import msg
+from coop_localization.datatypes import Belief, Finding, Range
+from coop_localization.estimation.agent import Agent
+from coop_localization.estimation.diagnosis import Diagnosis
+from coop_localization.ros import conversions
+from coop_localization.ros.estimates import EstimatePublisher, pose_hint
+from coop_localization.ros.node import SiteNode, run_node
+from coop_localization.simulation.scenario import realise
+from coop_localization.site.settings import Site
+
+_RANGE_QUEUE = 100  # messages; some radios send hundreds a second, one range in each
+_HEARTBEAT_GRACE = 0.03  # s that a heartbeat waits, in case ranges are about to make it needless
+
+
+class AgentNode(SiteNode):
+    def __init__(self, site: Site, name: str) -> None:
+        super().__init__("agent", site, name, among=site.agents)
+        self._known = realise(site)
+        self._diagnosis = Diagnosis(self._known)
+        self._agent = Agent(self._known, name, on_verdict=self._diagnosis.observe)
+        self.tallies.append(self._agent.dropped)
+        self._peer_subscriptions: dict[str, Any] = {}
+        self._relays: dict[str, Any] = {}
+        self._latest: Belief | None = None
+        self._stepped = -math.inf
+        self._heartbeat_at = math.inf  # on the steady clock
+
+        self._own_ranges = f"/{name}/ranges"
+        self.health.expect(self._own_ranges)
+        for robot in (name, *site.anchors):
+            self._listen_to_ranges(f"/{robot}/ranges", robot)
+        self._listen_to_ranges(f"/{name}/peer_ranges", name, relayed=True)
+        self.listen(PoseWithCovarianceStamped, "initialpose", self._on_pose_hint)
+        if len(site.agents) == 1:  # RViz's default topic can mean no other agent
+            self.listen(PoseWithCovarianceStamped, "/initialpose", self._on_pose_hint)
+        self.create_service(Trigger, "reset", self._on_reset)
+        self._estimates = EstimatePublisher(self)
+        self._beliefs = self.advertise(msg.Belief, "belief")  # last: the simulator waits for it
+
+    def work(self) -> float:
+        now, agent = self.now(), self._agent
+        if now == 0.0:
+            return math.inf
+        wait = self._wait(now)
+        if wait > 0.0:
+            return wait
+        self._stepped, self._heartbeat_at = now, math.inf
+        try:
+            belief = agent.step(now)
+            fault = belief and belief.fault()
+        except (ArithmeticError, ValueError) as error:  # NumPy's LinAlgError is a ValueError
+            belief, fault = None, str(error)
+        if fault:
+            self.dropped["failed_update"] += 1
+            self.health.note(Finding("failed_update", self.robot, f"Started afresh: {fault}."))
+            agent.reset()
+        elif belief is not None:
+            self._latest = belief
+            self._beliefs.publish(conversions.belief_to_message(belief))
+            self._estimates.offer(belief, now)
+        self._follow_peers()
+        return self._wait(now)
+
+    def findings(self) -> list[Finding]:
+        return [*self._agent.findings(), *self._diagnosis.findings(self.now())]
+
+    def values(self) -> dict[str, Any]:
+        return {
+            "status": self._latest.status.value if self._latest else "starting",
+            "ranges used": self._agent.used,
+            "peers": " ".join(sorted(self._peer_subscriptions)),
+        }
+
+    def _wait(self, now: float) -> float:
+        """Steady seconds until the agent has work."""
+        if now < self._stepped:  # the clock jumped back, which the agent must learn at once
+            return 0.0
+        if now < (due := self._agent.due()):
+            # Simulated time moves only by messages, and those wake the node.
+            return math.inf if self.sim_time else due - now
+        if self._agent.busy:
+            return 0.0
+        steady = time.monotonic()
+        self._heartbeat_at = min(self._heartbeat_at, steady + _HEARTBEAT_GRACE / self.pace)
+        return self._heartbeat_at - steady
+
+    def _listen_to_ranges(self, topic: str, owner: str, relayed: bool = False) -> None:
+        callback = partial(self._on_ranges, owner, relayed)
+        self.listen(msg.RangeArray, topic, callback, depth=_RANGE_QUEUE)
+
+    def _on_ranges(self, owner: str, relayed: bool, message: Any) -> None:
+        now = self.now()
+        if now == 0.0:
+            self.dropped["no_clock"] += len(message.ranges)
+            return
+        ranges = conversions.ranges_from_message(message, owner)
+        self._agent.receive_ranges(ranges, now, relayed)
+        if owner == self.robot or self._agent.busy:
+            self.health.hear(self._own_ranges)  # a tag may live on others' reports alone
+        if owner == self.robot and not relayed:
+            self._relay(ranges)
+            self._check_source(ranges)
+
+    def _check_source(self, ranges: list[Range]) -> None:
+        """The agent takes a range between two other radios for none of its business."""
+        for measured in ranges:
+            ends = [self._known.find_radio(radio) for radio in (measured.source, measured.target)]
+            if ends[0] is None and (ends[1] is None or ends[1][0] != self.robot):
+                cure = f"add it to agents.{self.robot}.radios"
+                self.drop(
+                    "unknown_radio",
+                    self._own_ranges,
+                    f"{measured.source[:40]!r} is unknown; {cure}",
+                )
+
+    def _relay(self, ranges: list[Range]) -> None:
+        for peer, theirs in self._agent.relay(ranges).items():
+            if peer not in self._relays:
+                self._relays[peer] = self.advertise(msg.RangeArray, f"/{peer}/peer_ranges")
+            usable = (one for one in theirs if math.isfinite(one.distance + one.variance))
+            for message in conversions.ranges_to_messages(usable):
+                self._relays[peer].publish(message)
+
+    def _follow_peers(self) -> None:
+        peers, subscriptions = self._agent.peers, self._peer_subscriptions
+        for name in subscriptions.keys() - peers:
+            self.destroy_subscription(subscriptions.pop(name))
+        for name in peers - subscriptions.keys():
+            subscriptions[name] = self.listen_to_belief(name, self._agent.receive_belief)
+
+    def _on_pose_hint(self, message: Any) -> None:
+        self._agent.reset(*pose_hint(message, self._known, self.robot, self._latest))
+        self.get_logger().info("Starting again from the given pose.")
+
+    def _on_reset(self, _: Any, response: Any) -> Any:
+        self._agent.reset()
+        response.success, response.message = True, f"{self.robot} starts again from its ranges"
+        return response
+
+
+def main() -> None:
+    run_node(AgentNode)

@@ -1,0 +1,171 @@
+"""One mobile anchor's planner. The search runs in a worker, so that commands never stall."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, TwistStamped
+from std_msgs.msg import Bool
+from std_srvs.srv import SetBool
+
+from coop_localization import msg
+from coop_localization.clocks import TOLERANCE, ClockAligner
+from coop_localization.datatypes import MAX_MAGNITUDE, Finding
+from coop_localization.estimation.anchor import AnchorTrack
+from coop_localization.planning.picture import STALE
+from coop_localization.planning.plan import Command, Plan
+from coop_localization.planning.planner import Planner
+from coop_localization.ros import conversions
+from coop_localization.ros.node import SiteNode, run_node
+from coop_localization.simulation.scenario import realise, simulation_of
+from coop_localization.site.settings import Site
+
+COMMAND_PERIOD = 0.05  # s
+_BELIEF_RATE = 10.0  # Hz, at most
+_SEARCH_BUDGET = 0.5  # of the planning period
+_WORTH_A_WARNING = 3.0  # s of standing still for a reason
+
+
+class PlannerNode(SiteNode):
+    def __init__(self, site: Site, name: str) -> None:
+        super().__init__("planner", site, name, among=site.mobile_anchors)
+        known = realise(site)
+        self._planner = Planner(known, name, simulation_of(site).seed)
+        self.tallies.append(self._planner.dropped)
+        self._track = AnchorTrack(name, known.anchors[name])
+        self._pose_topic = f"/{name}/pose"
+        self._pose_clock = ClockAligner()
+        self._pose_stamp = self._belief_slot = math.nan
+        self._enabled = site.simulation is not None
+        self._worker = ThreadPoolExecutor(1)
+        self._search: Future[Plan] | None = None
+        self._searched = -math.inf
+        self._plans_made = 0
+        self._reason, self._last_free = "", time.monotonic()
+
+        self.listen(PoseStamped, "pose", self._on_pose, expected=True)
+        for other in (*site.agents, *site.mobile_anchors):
+            if other != name:
+                self.listen_to_belief(other, self._planner.receive_belief)
+            if other != name and other in site.mobile_anchors:
+                self.listen(msg.Plan, f"/{other}/plan", partial(self._on_plan, other))
+        self._commands = self.advertise(TwistStamped, "cmd_vel")
+        self._plans = self.advertise(msg.Plan, "plan")
+        self._state = self.advertise(Bool, "enabled")
+        self.create_service(SetBool, "enable", self._on_enable)
+        self._beliefs = self.advertise(msg.Belief, "belief")  # last: the simulator waits for it
+        self.every(COMMAND_PERIOD / max(self.pace, 1.0), self._fly)
+        self.every(0.2, self._publish_state)
+        if not self._enabled:
+            call = f"ros2 service call /{name}/enable std_srvs/srv/SetBool '{{data: true}}'"
+            self.get_logger().info(f"Motion is off until: {call}")
+
+    def stop(self) -> None:
+        self.running = False  # also ends a search
+        if self._enabled:
+            self._send(np.zeros(3))
+        self._worker.shutdown(wait=False)
+
+    def findings(self) -> list[Finding]:
+        findings = [*self._pose_clock.findings(), *self._planner.findings()]
+        if self._enabled and time.monotonic() - self._last_free > _WORTH_A_WARNING:
+            findings.append(Finding("hovering", self.robot, f"Hovering: {self._reason}."))
+        return findings
+
+    def values(self) -> dict[str, Any]:
+        return {"enabled": self._enabled, "reason": self._reason, "plans": self._plans_made}
+
+    def _on_enable(self, request: Any, response: Any) -> Any:
+        if request.data != self._enabled:
+            self._enabled = request.data
+            self._searched, self._last_free, self._reason = -math.inf, time.monotonic(), ""
+            self._search = None  # its plan would be for a flight that has been broken off
+            self._send(np.zeros(3))
+        self._publish_state()
+        response.success, response.message = True, f"Motion is {'on' if self._enabled else 'off'}."
+        self.get_logger().info(response.message)
+        return response
+
+    def _publish_state(self) -> None:
+        self._state.publish(Bool(data=self._enabled))
+
+    def _on_pose(self, message: Any) -> None:
+        conversions.check_frame(message.header)
+        position = conversions.to_array(message.pose.position)
+        stamp, now = conversions.to_seconds(message.header.stamp), self.now()
+        if not np.abs(position).max() < MAX_MAGNITUDE:
+            raise ValueError("its position is not finite")
+        if stamp == self._pose_stamp != 0.0:  # a frozen source must not pass for a clock offset
+            self.dropped["repeated_pose"] += 1
+            return
+        self._pose_stamp = stamp
+        if now == 0.0:
+            return
+        stamp = self._pose_clock.align(self._pose_topic, stamp, now)
+        self._planner.receive_pose(position, stamp)
+        # The first pose in each tenth of a second: ranges that share the grid need no prediction.
+        slot = math.floor(stamp * _BELIEF_RATE + 1e-6)
+        if not 0 <= self._belief_slot - slot < TOLERANCE * _BELIEF_RATE:
+            self._belief_slot = slot
+            belief = self._track.report(stamp, position)
+            self._beliefs.publish(conversions.belief_to_message(belief))
+
+    def _on_plan(self, sender: str, message: Any) -> None:
+        conversions.check_sender(message, sender)
+        self._planner.receive_plan(conversions.plan_from_message(message), self.now())
+
+    def _fly(self) -> None:
+        if not self._enabled:
+            return
+        now = self.now()
+        # The planner judges staleness by this clock, so it cannot notice that the clock stopped.
+        if now == 0.0 or self.health.clock_standstill(now) > STALE / min(self.pace, 1.0):
+            command = Command(np.zeros(3), "the clock stands still")
+        else:
+            self._adopt_plan()
+            command = self._planner.command(now)
+        if not np.isfinite(command.velocity).all():
+            command = Command(np.zeros(3), "no finite command")
+        self._send(command.velocity)
+        self._reason = command.reason
+        if now == 0.0 or not command.reason or command.velocity.any():
+            self._last_free = time.monotonic()
+        self._start_search(now)
+
+    def _send(self, velocity: Any) -> None:
+        self._commands.publish(conversions.twist_message(self.now(), velocity))
+
+    def _start_search(self, now: float) -> None:
+        period = self.site.planner.period
+        if self._search is not None or 0.0 <= now - self._searched < period - COMMAND_PERIOD / 2:
+            return
+        if (situation := self._planner.situation(now)) is not None:
+            self._searched = now
+            end = time.monotonic() + _SEARCH_BUDGET * period / self.pace
+            self._search = self._worker.submit(
+                self._planner.search, situation, lambda: time.monotonic() > end or not self.running
+            )
+
+    def _adopt_plan(self) -> None:
+        if self._search is None or not self._search.done():
+            return
+        search, self._search = self._search, None
+        fault = search.exception() or search.result().fault()
+        if fault:  # the last plan goes stale, which stops the drone
+            self.dropped["failed_search"] += 1
+            self.health.note(Finding("failed_search", self.robot, f"A search failed: {fault!r}."))
+            return
+        self._planner.adopt(search.result())
+        self._plans.publish(conversions.plan_to_message(search.result()))
+        self._plans_made += 1
+
+
+def main() -> None:
+    sys.setswitchinterval(0.001)  # s that the search may keep the interpreter from the commands
+    run_node(PlannerNode)

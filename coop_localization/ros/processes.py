@@ -1,0 +1,91 @@
+"""Runs a graph's nodes as child processes, and sees to it that none outlives this one."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+_GRACE = 1.5  # s for the nodes to stop by themselves
+_POLL = 0.05  # s
+_PR_SET_PDEATHSIG = 1  # from <sys/prctl.h>
+
+
+def on_stop_signal(handler: Callable[[int, Any], None] | signal.Handlers) -> None:
+    signal.signal(signal.SIGINT, handler)
+    signal.signal(signal.SIGTERM, handler)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        signal.signal(signal.SIGHUP, handler)
+
+
+def supervise(commands: Mapping[str, Sequence[str]], environment: Mapping[str, str]) -> int:
+    """Runs until a signal, the simulator's end or a node's refusal of its input.
+
+    Any other node may die alone: a vehicle must go on sending zeros after its planner is gone.
+    Returns the exit status: 2 after a refusal, 1 after a crash, else 0.
+    """
+    signals: list[int] = []
+    on_stop_signal(lambda received, _: signals.append(received))
+    children: dict[str, subprocess.Popen[bytes]] = {}
+    status = 0
+    try:
+        for label, command in commands.items():
+            if not signals:
+                children[label] = _spawn(command, environment)
+        while children and not signals:
+            time.sleep(_POLL)
+            for label in [label for label, child in children.items() if child.poll() is not None]:
+                code = children.pop(label).returncode
+                if code == 2 and label != "rviz":
+                    return 2
+                if code:
+                    cause = f"status {code}" if code > 0 else signal.Signals(-code).name
+                    print(f"coop-loc: {label} ended with {cause}", file=sys.stderr)
+                    status = status if label == "rviz" else 1
+                if label == "simulator":
+                    return status
+        return status
+    finally:
+        _stop(list(children.values()))
+
+
+def _spawn(command: Sequence[str], environment: Mapping[str, str]) -> subprocess.Popen[bytes]:
+    parent = os.getpid()
+    prctl = getattr(ctypes.CDLL(None), "prctl", None)
+
+    def follow_parent() -> None:
+        """Even if the parent is killed outright, the child gets its signal to stop."""
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if prctl is not None:
+            prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+        if os.getppid() != parent:
+            os._exit(1)
+
+    # In a session of its own a child is spared the terminal's Ctrl-C, which Python answers with
+    # a traceback while it starts up.
+    return subprocess.Popen(
+        command,
+        env={**os.environ, **environment},
+        stdin=subprocess.DEVNULL,
+        start_new_session=True,
+        preexec_fn=follow_parent,
+    )
+
+
+def _stop(children: list[subprocess.Popen[bytes]]) -> None:
+    for child in children:
+        child.terminate()
+    end = time.monotonic() + _GRACE
+    for child in children:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            child.wait(max(end - time.monotonic(), 0.0))
+    for child in children:
+        child.kill()
+    for child in children:
+        child.wait()

@@ -1,0 +1,95 @@
+"""The simulated world, standing in for every radio and vehicle on their own topics."""
+
+from __future__ import annotations
+
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, TwistStamped
+from rosgraph_msgs.msg import Clock
+
+from coop_localization import msg
+from coop_localization.datatypes import MAX_MAGNITUDE
+from coop_localization.errors import InputError
+from coop_localization.ros import conversions
+from coop_localization.ros.node import SiteNode, run_node
+from coop_localization.simulation.world import World
+from coop_localization.site.settings import Site
+
+_TICK_RATE = 20  # a simulated second; every node pays for each /clock
+_COMMAND_LIFE = 1.0  # s on the steady clock; then a drone stops, as its autopilot would make it
+_START_PATIENCE = 10.0  # s in which no further robot appears, after which time starts anyway
+
+
+class SimulatorNode(SiteNode):
+    def __init__(self, site: Site, _: str = "") -> None:
+        if site.simulation is None:
+            raise InputError("the site has no `simulation` section; add one to simulate it")
+        super().__init__("simulator", site, follows_clock=False)
+        self._duration = site.simulation.duration
+        self._world = World(site)
+        self._tick = 0
+        self._absent = list(self._world.truth())
+        self._start_by = time.monotonic() + _START_PATIENCE
+        self._commanded: dict[str, float] = {}  # when, on the steady clock
+
+        self._clock_publisher = self.advertise(Clock, "/clock")
+        self._truth = {name: self.advertise(PoseStamped, f"/{name}/truth") for name in self._absent}
+        self._ranges = {
+            name: self.advertise(msg.RangeArray, f"/{name}/ranges", 100) for name in site.robots
+        }
+        self._poses = {}
+        for name in site.mobile_anchors:
+            self._poses[name] = self.advertise(PoseStamped, f"/{name}/pose")
+            self.listen(TwistStamped, f"/{name}/cmd_vel", partial(self._on_command, name))
+        self.every(1 / _TICK_RATE / self.pace, self._advance)
+
+    def now(self) -> float:
+        return self._tick / _TICK_RATE
+
+    def _on_command(self, name: str, message: Any) -> None:
+        conversions.check_frame(message.header)
+        velocity = conversions.to_array(message.twist.linear)
+        if not np.abs(velocity).max() < MAX_MAGNITUDE:
+            raise ValueError("its velocity is not finite")
+        self._world.command(name, velocity)
+        self._commanded[name] = time.monotonic()
+
+    def _advance(self) -> None:
+        if not self._tick and not self._robots_are_up():
+            return
+        if self.now() >= self._duration:
+            self.running = False
+            return
+        for name, commanded in self._commanded.items():
+            if time.monotonic() - commanded > _COMMAND_LIFE:
+                self._world.command(name, np.zeros(3))
+        self._tick += 1
+        now = self.now()
+        ranges = self._world.advance_to(now)
+        self._clock_publisher.publish(Clock(clock=conversions.to_stamp(now)))
+        for name, position in self._world.poses().items():
+            self._poses[name].publish(conversions.pose_message(now, position))
+        for message in conversions.ranges_to_messages(ranges):
+            self._ranges[message.source].publish(message)
+        if self._tick % 2 == 0:
+            for name, position in self._world.truth().items():
+                self._truth[name].publish(conversions.pose_message(now, position))
+
+    def _robots_are_up(self) -> bool:
+        """Time waits for the nodes, or a slow machine would miss the start of the scenario."""
+        absent = [name for name in self._absent if not self.count_publishers(f"/{name}/belief")]
+        if len(absent) < len(self._absent):
+            self._start_by = time.monotonic() + (_START_PATIENCE if absent else 0.3)
+        self._absent = absent
+        if time.monotonic() < self._start_by:
+            return False
+        if absent:
+            self.get_logger().info(f"Starting without the nodes of {', '.join(absent)}.")
+        return True
+
+
+def main() -> None:
+    run_node(SimulatorNode)

@@ -1,0 +1,36 @@
+"""TF, where tf2_msgs is installed. We broadcast only frames of our own, as children of the map."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from geometry_msgs.msg import TransformStamped, Vector3
+from numpy.typing import ArrayLike
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from coop_localization.ros.conversions import to_header, to_point
+from coop_localization.ros.node import SiteNode
+
+try:
+    from tf2_msgs.msg import TFMessage
+except ImportError:
+    TFMessage = None
+
+
+def advertise(node: SiteNode, static: bool = False) -> Any:
+    """The publisher of /tf or /tf_static; None without tf2_msgs."""
+    if TFMessage is None:
+        # In a simulation the visualizer says it for all.
+        if static or node.site.simulation is None:
+            node.get_logger().info("tf2_msgs is not installed, so no TF is published.")
+        return None
+    if static:
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        return node.create_publisher(TFMessage, "/tf_static", latched)
+    return node.advertise(TFMessage, "/tf")
+
+
+def message(time: float, child: str, position: ArrayLike) -> Any:
+    transform = TransformStamped(header=to_header(time), child_frame_id=child)
+    transform.transform.translation = to_point(position, Vector3)
+    return TFMessage(transforms=[transform])
