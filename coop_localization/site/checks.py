@@ -36,11 +36,32 @@ def faults(site: Site) -> Iterator[tuple[Keys, str]]:
     for name, anchor in site.anchors.items():
         if anchor.vehicle is not None and not anchor.mobile:
             yield ("anchors", name, "vehicle"), "only a mobile anchor has one; add `mobile: true`"
+    yield from _hardware_faults(site)
     for name, agent in site.simulation.agents.items() if site.simulation else ():
         if name not in site.agents:
             yield ("simulation", "agents", name), f"no such agent; {suggest(name, site.agents)}"
         elif agent.draw_prior and site.agents[name].prior is None:
             yield ("simulation", "agents", name), f"`draw_prior` needs agents.{name}.prior; add it"
+
+
+def _hardware_faults(site: Site) -> Iterator[tuple[Keys, str]]:
+    users = {
+        f"/{name}/{topic}": f"the planner of {name}"
+        for name in site.mobile_anchors
+        for topic in ("pose", "cmd_vel")
+    }
+    for name, anchor in site.mobile_anchors.items():
+        for topic in anchor.vehicle.pose_and_command_topics(name) if anchor.vehicle else ():
+            if topic in users:
+                cure = "set another `namespace`, or rename the robot"
+                yield ("anchors", name, "vehicle"), f"{users[topic]} uses {topic} too; {cure}"
+            users[topic] = f"the vehicle of {name}"
+    for name, robot in site.robots.items():
+        keys = ("agents" if name in site.agents else "anchors", name, "driver")
+        ids = [name, *(radio.id for radio in robot.radios)]
+        for driver in robot.driver:
+            if driver.radio is not None and driver.radio not in ids:
+                yield keys, f"`radio` is not among its `radios`; {suggest(driver.radio, ids)}"
 
 
 def _name_problem(name: str) -> str:

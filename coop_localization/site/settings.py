@@ -27,7 +27,9 @@ class Robot:
     radios: tuple[Radio, ...] = setting(
         "Its radios, each an id or a mapping. Its name always serves as an id too.", ()
     )
-    driver: Driver | None = setting("Without it, someone else publishes its ranges.", None)
+    driver: tuple[Driver, ...] = setting(
+        "What reads its radio; one, or a list. Without it, someone else publishes its ranges.", ()
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
