@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped
-from std_msgs.msg import Bool
 from std_srvs.srv import SetBool
 
 from coop_localization import msg
@@ -43,6 +42,7 @@ class PlannerNode(SiteNode):
         self._pose_clock = ClockAligner()
         self._pose_stamp = self._belief_slot = math.nan
         self._enabled = site.simulation is not None
+        self._called: float | None = None  # on the steady clock
         self._worker = ThreadPoolExecutor(1)
         self._search: Future[Plan] | None = None
         self._searched = -math.inf
@@ -57,7 +57,7 @@ class PlannerNode(SiteNode):
                 self.listen(msg.Plan, f"/{other}/plan", partial(self._on_plan, other))
         self._commands = self.advertise(TwistStamped, "cmd_vel")
         self._plans = self.advertise(msg.Plan, "plan")
-        self._state = self.advertise(Bool, "enabled")
+        self._state = self.advertise(msg.Enabled, "enabled")
         self.create_service(SetBool, "enable", self._on_enable)
         self._beliefs = self.advertise(msg.Belief, "belief")  # last: the simulator waits for it
         self.every(COMMAND_PERIOD / max(self.pace, 1.0), self._fly)
@@ -82,6 +82,7 @@ class PlannerNode(SiteNode):
         return {"enabled": self._enabled, "reason": self._reason, "plans": self._plans_made}
 
     def _on_enable(self, request: Any, response: Any) -> Any:
+        self._called = time.monotonic()
         if request.data != self._enabled:
             self._enabled = request.data
             self._searched, self._last_free, self._reason = -math.inf, time.monotonic(), ""
@@ -93,7 +94,8 @@ class PlannerNode(SiteNode):
         return response
 
     def _publish_state(self) -> None:
-        self._state.publish(Bool(data=self._enabled))
+        since = -1.0 if self._called is None else time.monotonic() - self._called
+        self._state.publish(msg.Enabled(enabled=self._enabled, since_call=since))
 
     def _on_pose(self, message: Any) -> None:
         conversions.check_frame(message.header)
