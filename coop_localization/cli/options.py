@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -43,3 +44,10 @@ def positive_int(text: str) -> int:
     if not (text.isascii() and text.isdigit() and int(text) > 0):
         raise argparse.ArgumentTypeError(f"expected a whole number above 0, not {text!r}")
     return int(text)
+
+
+def finite_float(text: str) -> float:
+    with suppress(ValueError):
+        if abs(number := float(text)) < 1e12:
+            return number
+    raise argparse.ArgumentTypeError(f"expected a number, not {text!r}")

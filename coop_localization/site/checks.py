@@ -11,6 +11,10 @@ from coop_localization.site.settings import Site
 _ROS_NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9])*")
 
 
+def is_usable_name(name: str) -> bool:
+    return bool(_ROS_NAME.fullmatch(name)) and len(name) <= MAX_NAME_LENGTH
+
+
 def faults(site: Site) -> Iterator[tuple[Keys, str]]:
     """The keys at fault, each with the problem and its cure."""
     owners: dict[str, str] = {}
@@ -18,7 +22,7 @@ def faults(site: Site) -> Iterator[tuple[Keys, str]]:
         if not robots:
             yield (group,), "there are none; add at least one"
         for name in robots:
-            if not _ROS_NAME.fullmatch(name) or len(name) > MAX_NAME_LENGTH:
+            if not is_usable_name(name):
                 yield (group, name), _name_problem(name)
             if name in owners:
                 yield (group, name), f"duplicate name: an anchor is {name!r} too; rename one"
