@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,10 @@ class Belief:
 
     def fault(self) -> str | None:
         """Why this is no valid belief, or None. Check whatever came over a network."""
+        return self._fault
+
+    @cached_property  # in one process, many robots check the same belief
+    def _fault(self) -> str | None:
         if not math.isfinite(self.time):
             return "its time is not finite"
         noise = self.acceleration_noise
