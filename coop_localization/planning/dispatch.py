@@ -12,11 +12,12 @@ from coop_localization.planning.limits import Limits
 from coop_localization.planning.situation import Situation
 from coop_localization.site.settings import Site
 
-NEGLECT = 8.0  # s; an agent's need is its error after this long without any drone
+NEGLECT = 4.0  # s; an agent's need is its error after this long without any drone
 TRAVEL = 10.0  # s of flight that halve a group's worth
 LOYALTY = 1.5  # how much more another group must be worth before a drone changes over
-TAKEN = 0.05  # what is left of a need that another drone has taken on
-POWER = 0.5
+RESOLVE = 4.0  # the same while on its way, as turning back would waste the flight so far
+TAKEN = 0.5  # m²; a need that another drone has taken on counts for less than this
+POWER = 1.0
 CAP = 60.0
 NEAR = 0.6
 _DEAD_HEAT = 1.0  # s; of two drones that arrive this close together, the first by name stays
@@ -43,7 +44,7 @@ def dispatch(
     looks = [_where_to_look(site, agent, situation) for agent in agents]
     places = np.array([place for place, _ in looks]).T
 
-    _, neglected = forecast.information(NEGLECT / 4, np.zeros((4, 0, 3)), ())
+    _, neglected = forecast.information(NEGLECT / 2, np.zeros((2, 0, 3)), ())
     needs = np.clip(neglected[:, :3, :3].trace(axis1=1, axis2=2), 0.0, CAP**2) ** POWER
     needs *= [hope for _, hope in looks]
     needs[beyond(limits.fence, places) > (reach or math.inf)] = 0.0
@@ -55,11 +56,12 @@ def dispatch(
             distance = max(math.dist(peer.position, places[:, row]) - radius, 0.0)
             lead = flights[row] - distance / limits.peer_speed(peer.name)
             if lead > _DEAD_HEAT or (lead >= -_DEAD_HEAT and peer.name < name):
-                needs[groups[row]] *= TAKEN
+                needs[groups[row]] = np.minimum(needs[groups[row]], TAKEN) / 2
 
     worth = (groups @ needs + 0.2 * needs) / (1.0 + flights / TRAVEL) * (needs > 0.0)
     if situation.target in rows:
-        worth[groups[rows[situation.target]]] *= LOYALTY
+        row = rows[situation.target]
+        worth[groups[row]] *= RESOLVE if flights[row] > 0.0 else LOYALTY
     best = int(worth.argmax())
     return Errand(agents[best].name, places[:, best], radius) if worth[best] > 0.0 else None
 
@@ -85,7 +87,7 @@ def _where_to_look(site: Site, agent: Belief, situation: Situation) -> tuple[Arr
     trail = np.array([point for _, point in situation.trail]).T
     unseen = lengths(spots[:, :, None] - trail[:, None, :]).min(axis=1) > 0.8 * reach
     if not unseen.any():
-        return place, TAKEN
+        return place, 1.0 / len(_RANKS)
     spots = spots[:, unseen]
     covered = (lengths(spots[:, :, None] - spots[:, None, :]) < 0.8 * reach).mean(axis=1)
     flights = lengths(spots - situation.position[:, None]) / reach

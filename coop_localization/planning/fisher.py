@@ -52,7 +52,7 @@ class PaperCost(Term):
         positions = np.array(list(anchors.values()), dtype=float)
         own_sigmas = np.array([site.anchors[key].position_sigma for key in anchors])
         variances = site.ranging.nominal_sigma**2 + own_sigmas**2
-        spans = site.planner.period * np.arange(1, horizon + 1)
+        spans = site.planner.period * np.arange(1, horizon + 1, dtype=np.float64)
         means, covariances = predicted_positions(situation.agents, spans)
         heard = np.ones((len(situation.agents), len(anchors)), dtype=bool)
         if site.ranging.reach is not None:
@@ -65,15 +65,28 @@ class PaperCost(Term):
         traces = bound.trace(axis1=2, axis2=3)
         self._without = traces.sum(axis=1)
         self.scale = float(traces[0, heard[:, 0]].sum()) or 1.0  # what it can hope to change
-        self._means = means[:, heard[:, 0], :, None]
-        bound = bound[:, heard[:, 0]]
-        self._forms = np.concatenate([bound @ bound, bound + variances[0] * IDENTITY], axis=2)
+        # Along the axes of P, both quadratic forms are weighted sums of the same three squares.
+        values, axes = np.linalg.eigh(bound[:, heard[:, 0]])
+        self._axes = axes.swapaxes(2, 3)
+        self._means = self._axes @ means[:, heard[:, 0], :, None]
+        self._forms = np.stack([values**2, values + variances[0]], axis=2)
+        self._scratch = np.empty((6, 0))
 
     def cost(self, level: Level) -> Array:
-        ends = level.ends.reshape(3, -1)
-        total = np.full(ends.shape[1], self._without[level.step])
-        for mean, forms in zip(self._means[level.step], self._forms[level.step], strict=True):
-            ways = mean - ends
-            above, below = np.einsum("kan,an->kn", (forms @ ways).reshape(2, 3, -1), ways)
-            total -= above / (below + TINY)
-        return total.reshape(level.ends.shape[1:])
+        step, ends = level.step, level.ends.reshape(3, -1)
+        if self._scratch.shape[1] != ends.shape[1]:  # fresh memory costs more than the sums do
+            self._scratch = np.empty((6, ends.shape[1]))
+        squares, (above, below, total) = self._scratch[:3], self._scratch[3:]
+        total.fill(self._without[step])
+        for axes, mean, forms in zip(
+            self._axes[step], self._means[step], self._forms[step], strict=True
+        ):
+            np.matmul(axes, ends, out=squares)
+            squares -= mean
+            squares *= squares
+            np.matmul(forms, squares, out=self._scratch[3:5])
+            below += TINY
+            above /= below
+            total -= above
+        costs: Array = total.reshape(level.ends.shape[1:])
+        return costs

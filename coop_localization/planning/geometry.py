@@ -21,7 +21,8 @@ def as_boxes(boxes: Iterable[Box]) -> Array:
 
 
 def grown(boxes: Array, margin: float | Array) -> Array:
-    return boxes + _OUTWARD * margin
+    larger: Array = boxes + _OUTWARD * margin
+    return larger
 
 
 def shrunk(box: Array, margin: float) -> Array:

@@ -13,6 +13,7 @@ from coop_localization.planning.situation import Situation
 # A metre past a limit outweighs any information. It is a price and not a ban so that a drone
 # which is already too close to something still has a best way out.
 _PRICE = 1e4
+_NOTICE = 0.5  # s
 _BERTH = 2.0 * SLACK  # m; plans keep this much more than the last check, so that it rarely acts
 
 
@@ -30,10 +31,11 @@ class Hazards(Term):
         self._padded = geometry.grown(boxes, limits.margin + _BERTH)
 
         spans = (times - situation.time)[:, None]
-        self._spheres = [
-            (bubble.name, bubble.centre + spans * bubble.velocity, bubble.radius)
-            for bubble in limits.bubbles(situation.agents)
-        ]
+        self._spheres = []
+        for agent, centre, velocity, radius in limits.bubbles(situation.agents):
+            # Giving way takes a while, so begin early for an agent on the move.
+            early = min(math.hypot(*velocity) * _NOTICE, radius / 4)
+            self._spheres.append((agent, centre + spans * velocity, radius + early))
         for peer in situation.peers:
             if peer.present and (separation := limits.separation(peer.name)):
                 path = peer.plan.positions(times) if peer.plan else peer.position + 0.0 * spans

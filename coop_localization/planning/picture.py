@@ -20,6 +20,7 @@ STALE = 0.4  # s; with commands at 20 Hz, zeros follow within half a second
 SILENT = 1.5  # s without word after which another drone is silent, not just late
 PLAN_LIFE = 3.0  # periods
 _SURELY = 0.7  # share of the data reach within which a robot should be heard
+_VAGUEST = 1e6  # m²
 _TRAIL_LIFE = 30.0  # s; by then an agent may have walked into where a drone has looked
 
 
@@ -33,6 +34,7 @@ class Picture:
     def __init__(self, site: Site, limits: Limits, name: str, dropped: Counter[str]) -> None:
         self._site, self._limits, self._dropped = site, limits, dropped
         self.clocks = ClockAligner()
+        self._stamps: dict[str, float] = {}
         self._offsets: dict[str, float] = {}
         self._agents: dict[str, Belief] = {}
         self._expected: dict[str, Belief] | None = None
@@ -51,9 +53,12 @@ class Picture:
         if name not in self._site.agents and name not in self._sightings:
             self._dropped["belief of an unknown robot"] += 1
             return
-        aligned = self.clocks.align(name, belief.time, now)
-        self._offsets[name] = aligned - belief.time
-        time = min(aligned, now)
+        # One stamp over and over is no sign of life, and must not pass for a drifting clock.
+        repeated = self._stamps.get(name) == belief.time != 0.0
+        if not repeated:
+            self._stamps[name] = belief.time
+            self._offsets[name] = self.clocks.align(name, belief.time, now) - belief.time
+        time = min(belief.time + self._offsets[name], now)
         if name in self._sightings:
             self._sight(name, time, belief.position, here)
             return
@@ -63,7 +68,7 @@ class Picture:
             return
         if known is None or time >= known.time:
             self._agents[name] = belief if time == belief.time else replace(belief, time=time)
-        if known is None or time != known.time:  # one belief repeated is no sign of life
+        if not repeated:
             self._heard = now
             if here is not None and self._surely_heard(belief.position, here, belief):
                 self._heard_near = now
@@ -104,7 +109,9 @@ class Picture:
         if self._expected is None:
             self._expected = _expected_agents(self._site, now)
         known = self._expected | self._agents
-        return tuple(predict(known[name], now) for name in self._site.agents if name in known)
+        return tuple(
+            _tamed(predict(known[name], now)) for name in self._site.agents if name in known
+        )
 
     def agents_near(self, now: float, here: Array, distance: float) -> list[Belief]:
         near = []
@@ -165,6 +172,16 @@ class Picture:
             return True
         doubt = 2.0 * math.sqrt(abs(belief.position_covariance.trace())) if belief else 0.0
         return math.dist(there, here) + doubt < _SURELY * reach
+
+
+def _tamed(belief: Belief) -> Belief:
+    """Scales down a spread so vast that one range beside it would be lost to rounding."""
+    spread = max(belief.covariance.trace(), *(m.covariance.trace() for m in belief.modes), 0.0)
+    if spread <= _VAGUEST:
+        return belief
+    share = _VAGUEST / spread
+    modes = tuple(mode._replace(covariance=share * mode.covariance) for mode in belief.modes)
+    return replace(belief, covariance=share * belief.covariance, modes=modes)
 
 
 def _expected_agents(site: Site, now: float) -> dict[str, Belief]:

@@ -102,11 +102,16 @@ class Planner:
         self._plan = plan
 
     def command(self, now: float) -> Command:
-        """The velocity to fly now. The drone is taken to obey, so do not call it while it cannot."""
+        """The velocity to fly now. The drone is taken to obey, so call it only while it can."""
         self._tick(now)
         command = self._checked(now)
         self._flight.send(command.velocity, now)
         return command
+
+    def halt(self, now: float) -> None:
+        """Notes that the drone was stopped from outside, so that it starts again from rest."""
+        self._flight.send(np.zeros(3), now)
+        self._plan = None
 
     def findings(self) -> list[Finding]:
         return self._picture.clocks.findings()

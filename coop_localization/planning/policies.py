@@ -1,4 +1,4 @@
-"""From a situation to a plan. Every policy is a set of terms for one search, under one set of limits."""
+"""From a situation to a plan. Each policy is a set of terms for one search with one set of limits."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -22,7 +22,7 @@ from coop_localization.planning.steering import Effort, Follow, Pull
 from coop_localization.site.settings import Site
 
 # Prices, as shares of the information cost.
-TURNING = 0.02  # of a change of velocity as large as the speed limit
+TURNING = 0.1  # of a change of velocity as large as the speed limit
 MOVING = 0.002  # of a step at full speed
 PULL = 2.0  # of each stride still to go to a far group
 

@@ -52,7 +52,7 @@ def route(limits: Limits, start: Array, goal: Array, fence: Array) -> Array | No
 
 def _corners(boxes: Array, start: Array, goal: Array) -> Array:
     """Each box's corners, and the points of its edges that are level with the start or the goal."""
-    points = []
+    points: list[tuple[float, ...]] = []
     for box in boxes:
         points.extend(itertools.product(*box.T))
         for axis, end in itertools.product(range(3), (start, goal)):

@@ -15,7 +15,7 @@ from coop_localization.planning.moves import Moves
 Indices = NDArray[np.intp]
 
 _CELL_KEY = np.array([1.0, 2.0**17, 2.0**34])  # exact in a double for 65,000 cells either way
-_SHORTLIST = 6  # times the beam; about how many paths share an end position
+_SHORTLIST = 3  # times the beam; about how many of the best paths share an end position
 
 
 class Level(NamedTuple):
@@ -73,7 +73,7 @@ def tree_search(
         costs += totals
         last = step == horizon - 1 or (out_of_time is not None and out_of_time())
         flat, ends = costs.ravel(), level.ends.reshape(3, -1)
-        kept = flat.argmin(keepdims=True) if last else prune(flat, ends, position, moves.cell, beam)
+        kept = flat.argmin()[None] if last else prune(flat, ends, position, moves.cell, beam)
         kept = kept[np.isfinite(flat[kept])]
         if len(kept) == 0:
             break

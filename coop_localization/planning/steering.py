@@ -45,4 +45,5 @@ class Pull(Term):
         for corner, rest in zip(self._corners[1:3], self._rests[1:3], strict=True):
             hidden = geometry.blocked(self._boxes, ends, corner)
             to_go = np.where(hidden, to_go, geometry.lengths(ends - corner) + rest)
-        return self._price * np.maximum(to_go - self._radius, 0.0).reshape(level.ends.shape[1:])
+        excess: Array = np.maximum(to_go - self._radius, 0.0)
+        return self._price * excess.reshape(level.ends.shape[1:])
