@@ -66,7 +66,7 @@ PRESETS = {
         unit="mm",
     ),
     "dwm1001_ros": Description(
-        topic="/uwb/ID_{source}/distances",
+        topic="/ID_{source}/distances",
         messages=("dwm1001_ros_interfaces/msg/UWBMeas",),
         fields=MessageFields(distance="measurements[].dist", target="measurements[].id"),
     ),
