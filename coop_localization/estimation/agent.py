@@ -202,7 +202,8 @@ class Agent:
             if self._peers.may_use(reading.peer)
         )
         observations = [seen for seen in observed if seen is not None]
-        worthwhile = _tells_more(observations, update.observations)
+        first_answers = update.round == 0 and bool(observations)
+        worthwhile = first_answers or _tells_more(observations, update.observations)
         if worthwhile or update.round < 0:
             update.round += 1
             update.has_news, update.deadline = False, now + self._site.estimator.deadline

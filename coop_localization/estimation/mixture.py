@@ -8,6 +8,7 @@ from coop_localization.datatypes import SAMPLE_COUNT, Array
 from coop_localization.estimation import error_samples
 from coop_localization.estimation.birth import cover_sphere
 from coop_localization.estimation.bounds import weigh_by_bounds
+from coop_localization.estimation.cooperation import carry_errors, tempered_gains
 from coop_localization.estimation.hypotheses import Hypotheses
 from coop_localization.estimation.observation import Observation
 from coop_localization.estimation.range_update import GATE, Fit, RangeSet, update
@@ -37,7 +38,7 @@ class MixtureBP:
         fit = update(prior, ranges)
         posterior, samples = fit.posterior, track.samples
         if samples is not None:
-            posterior, samples = _carry_errors(prior, fit, samples, observations)
+            posterior, samples = self._cooperate(track, prior, fit, samples, observations, ranges)
         posterior = weigh_by_bounds(posterior, self._bounds)
         best = posterior.best
         posterior = _regrouped(posterior, fit, ranges)
@@ -65,6 +66,25 @@ class MixtureBP:
             return None
         joined = track.hypotheses.joined(rivals, _CHALLENGER_SHARE).reduced()
         return replace(track, hypotheses=joined)
+
+    def _cooperate(
+        self,
+        track: Track,
+        prior: Hypotheses,
+        fit: Fit,
+        samples: Array,
+        observations: list[Observation],
+        ranges: RangeSet,
+    ) -> tuple[Hypotheses, Array]:
+        """The posterior that allows for correlated neighbours, and its whitened errors."""
+        posterior, gains = fit.posterior, fit.gains
+        if ranges.peer_covariances is not None:
+            gains = tempered_gains(prior, fit, self._model.slow_states(track), track.interval)
+        errors = carry_errors(prior, fit, gains, samples, observations)
+        if ranges.peer_covariances is not None:
+            means = prior.means + (gains @ fit.innovations[..., None])[..., 0]
+            posterior = Hypotheses(posterior.weights, means, error_samples.covariance_of(errors))
+        return posterior, error_samples.whiten(errors[posterior.best])
 
     def _stack(self, track: Track, observations: list[Observation]) -> tuple[Track, RangeSet]:
         track, bias_map, slow_noise = self._model.with_links(track, observations)
@@ -124,30 +144,6 @@ class MixtureBP:
             vagueness = vagueness + ranges.peer_covariances.trace(axis1=1, axis2=2)
         pivot = int(np.where(wide, ranges.distances**2 * vagueness, np.inf).argmin())
         return cover_sphere(mean, covariance, ranges, pivot, self._bounds)
-
-
-def _carry_errors(
-    prior: Hypotheses, fit: Fit, samples: Array, observations: list[Observation]
-) -> tuple[Hypotheses, Array]:
-    """Pass the error samples through the update's own gains, with the neighbours' samples.
-
-    The gains took the neighbours as independent; the samples show the error that really results.
-    """
-    errors = square_root(prior.covariances) @ samples  # (H, n, K)
-    keys = (f"{seen.reading.link} {seen.reading.distance:.6f}" for seen in observations)
-    seen_errors = fit.slopes @ errors + np.sqrt(fit.noise)[..., None] * error_samples.draw_each(
-        keys
-    )
-    agents = [i for i, seen in enumerate(observations) if seen.errors is not None]
-    if agents:
-        theirs = np.array([observations[i].errors for i in agents])
-        seen_errors[:, agents] -= (fit.directions[:, agents, None] @ theirs)[:, :, 0]
-    errors -= fit.gains @ seen_errors
-    posterior = fit.posterior
-    if agents:
-        covariances = error_samples.covariance_of(errors)
-        posterior = Hypotheses(posterior.weights, posterior.means, covariances)
-    return posterior, error_samples.whiten(errors[posterior.best])
 
 
 def _regrouped(posterior: Hypotheses, fit: Fit, ranges: RangeSet) -> Hypotheses:

@@ -40,6 +40,7 @@ class Fit:
     slopes: Array  # (H, M, n)
     directions: Array  # (H, M, 3), from the peers
     noise: Array  # (H, M) m², all that is taken as white
+    peer_variances: Array  # (H, M) m², of the other agents along the links
     bends: Array  # (H, M) the variance that linearising leaves, over that of the other errors
     innovations: Array  # (H, M) m
     rejected: NDArray[np.bool_]  # (H, M)
@@ -51,6 +52,7 @@ def update(prior: Hypotheses, ranges: RangeSet) -> Fit:
     means, covariances = prior.means, prior.covariances
     weights = prior.weights
     identity = np.eye(len(ranges.distances))
+    peer_variances = np.zeros((len(prior), len(identity)))
     for _ in range(_ITERATIONS):
         about = means
         separations = about[:, None, :3] + ranges.ages[:, None] * about[:, None, 3:6] - ranges.peers
@@ -65,10 +67,10 @@ def update(prior: Hypotheses, ranges: RangeSet) -> Fit:
             innovations -= (slopes @ (prior.means - about)[..., None])[..., 0]
 
         noise = ranges.noise + ranges.peer_bends + bends
-        assumed = noise
         if ranges.peer_covariances is not None:
             along = (directions[:, :, None] @ ranges.peer_covariances)[:, :, 0]
-            assumed = noise + np.einsum("hmi,hmi->hm", along, directions)
+            peer_variances = np.einsum("hmi,hmi->hm", along, directions)
+        assumed = noise + peer_variances
         projected = slopes @ prior.covariances  # (H, M, n)
         expected = projected @ slopes.swapaxes(1, 2) + assumed[:, None] * identity
         precisions, rejected, log_likelihoods = _gate(innovations, expected)
@@ -90,7 +92,7 @@ def update(prior: Hypotheses, ranges: RangeSet) -> Fit:
         if not (unsettled & (weights > _MATTERS * weights.max())).any():
             break
     posterior = Hypotheses(weights, means, covariances)
-    return Fit(posterior, gains, slopes, directions, noise, bends, innovations, rejected)
+    return Fit(posterior, gains, slopes, directions, noise, peer_variances, bends, innovations, rejected)
 
 
 def _gate(innovations: Array, expected: Array) -> tuple[Array, NDArray[np.bool_], Array | None]:

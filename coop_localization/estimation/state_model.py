@@ -9,6 +9,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coop_localization import motion
 from coop_localization.datatypes import Array
@@ -26,6 +27,7 @@ LINK_BIAS_TIME = 10.0  # s
 LINK_BIAS_SHARE = 0.3  # of the agent's bias: radios that are far off also differ more
 HEIGHT_WANDER = 3e-4  # m²/s, of a pedestrian on uneven ground
 CLIMB_TIME = 2.0  # s, over which a pedestrian's vertical speed dies away
+_SHORTEST_INTERVAL = 0.05  # s
 _AGENT_BIAS = 6  # its place in the state
 
 
@@ -68,7 +70,14 @@ class StateModel:
             means[:, _AGENT_BIAS] += unknown * (common_bias - track.common_bias)
         samples = self._predict_samples(track, time, step, noise) if cooperating else None
         after = Hypotheses(before.weights, means, covariances)
-        return Track(time, after, track.sequence + 1, track.links, common_bias, samples)
+        interval = max(dt, _SHORTEST_INTERVAL)
+        return Track(time, after, track.sequence + 1, track.links, common_bias, samples, interval)
+
+    def slow_states(self, track: Track) -> NDArray[np.bool_]:
+        """The states that hardly change by themselves, (n,)."""
+        slow = np.ones(track.hypotheses.means.shape[1], dtype=bool)
+        slow[:3] = slow[3:6] = self.density <= 0.01 * self.density[0]
+        return slow
 
     def with_links(
         self, track: Track, observations: list[Observation]

@@ -18,6 +18,7 @@ class Track:
     links: tuple[tuple[str, float], ...] = ()  # each link with a bias state, and when last heard
     common_bias: float = 0.0  # m, as the anchors' own links showed it
     samples: Array | None = None  # (n, K) whitened errors; None while no other agent matters
+    interval: float = 1.0  # s since the update before
 
 
 class Correction(NamedTuple):

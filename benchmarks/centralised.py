@@ -1,0 +1,98 @@
+"""References that see every range at once: an iterated EKF, and GTSAM's batch smoother.
+
+Both take the priors and motion models of the site. Epochs are (time, ranges); results are
+positions (epochs, agents, 3).
+"""
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from coop_localization import motion
+from coop_localization.estimation import priors
+
+
+def once_each(ranges):
+    """Without the second end's report of the same measurement."""
+    return list({frozenset((r.source, r.target)): r for r in ranges}.values())
+
+
+def centralised_filter(site, epochs, iterations=3):
+    slot = {name: index for index, name in enumerate(site.robots)}
+    anchors = np.array([anchor.position for anchor in site.anchors.values()], dtype=float)
+    starts = [priors.gaussian(agent, agent.prior) for agent in site.agents.values()]
+    mean = np.concatenate([start[0] for start in starts])
+    covariance = block_diag(*(start[1] for start in starts))
+    densities = [motion.acceleration_noise(agent) for agent in site.agents.values()]
+    track, last, last_dt = [], 0.0, None
+    for time, ranges in epochs:
+        dt, last = round(time - last, 9), time
+        if dt != last_dt:
+            step = block_diag(*[motion.transition(dt)] * len(densities))
+            noise = block_diag(*(motion.process_noise(density, dt) for density in densities))
+            last_dt = dt
+        prior, covariance = step @ mean, step @ covariance @ step.T + noise
+        ranges = once_each(ranges)
+        first, second = np.array([(slot[r.source], slot[r.target]) for r in ranges]).T
+        measured, rows, mean = np.array([r.distance for r in ranges]), np.arange(len(ranges)), prior
+        for _ in range(iterations):
+            places = np.vstack((anchors, mean.reshape(-1, 6)[:, :3]))
+            gaps = places[first] - places[second]
+            lengths = np.linalg.norm(gaps, axis=1)
+            slopes = np.zeros((len(ranges), len(slot), 6))
+            slopes[rows, first, :3] = gaps / lengths[:, None]
+            slopes[rows, second, :3] = -gaps / lengths[:, None]
+            slopes = slopes[:, len(anchors) :].reshape(len(ranges), -1)
+            projected = slopes @ covariance
+            expected = projected @ slopes.T + site.ranging.sigma**2 * np.eye(len(ranges))
+            gain = np.linalg.solve(expected, projected).T
+            mean = prior + gain @ (measured - lengths - slopes @ (prior - mean))
+        covariance = covariance - gain @ projected
+        covariance = (covariance + covariance.T) / 2
+        track.append(mean.reshape(-1, 6)[:, :3])
+    return np.array(track)
+
+
+def gtsam_smoother(site, epochs, guess):
+    """Not causal: each estimate also uses later ranges. `guess` is where it starts from."""
+    import gtsam
+
+    def model(covariance):
+        return gtsam.noiseModel.Gaussian.Covariance(covariance + 1e-10 * np.eye(len(covariance)))
+
+    def key(name, epoch, velocity=False):
+        return 2 * ((0 if name in site.anchors else epoch) * len(slot) + slot[name]) + velocity
+
+    slot = {name: index for index, name in enumerate(site.robots)}
+    graph, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
+    for name, anchor in site.anchors.items():
+        place = np.array(anchor.position, dtype=float)
+        values.insert_point3(key(name, 0), place)
+        graph.add(gtsam.PriorFactorPoint3(key(name, 0), place, model(1e-8 * np.eye(3))))
+    times = [0.0] + [time for time, _ in epochs]
+    for index, (name, agent) in enumerate(site.agents.items()):
+        mean, covariance = priors.gaussian(agent, agent.prior)
+        graph.add(gtsam.PriorFactorPoint3(key(name, 0), mean[:3], model(covariance[:3, :3])))
+        graph.add(gtsam.PriorFactorPoint3(key(name, 0, True), mean[3:], model(covariance[3:, 3:])))
+        for epoch in range(len(times)):
+            values.insert_point3(key(name, epoch), guess[max(epoch - 1, 0), index])
+            values.insert_point3(key(name, epoch, True), np.zeros(3))
+        for epoch, dt in enumerate(np.diff(times)):
+            noise = motion.process_noise(motion.acceleration_noise(agent), dt) + 1e-10 * np.eye(6)
+            whiten = np.linalg.inv(np.linalg.cholesky(noise))
+            blocks = np.hsplit(whiten @ np.hstack((-motion.transition(dt), np.eye(6))), 4)
+            keys = [key(name, epoch + k, velocity) for k in (0, 1) for velocity in (False, True)]
+            origin = gtsam.Values()
+            for variable in keys:
+                origin.insert_point3(variable, np.zeros(3))
+            terms = list(zip(keys, blocks, strict=True))
+            linear = gtsam.JacobianFactor(terms, np.zeros(6), gtsam.noiseModel.Unit.Create(6))
+            graph.add(gtsam.LinearContainerFactor(linear, origin))
+    noise = gtsam.noiseModel.Isotropic.Sigma(1, site.ranging.sigma)
+    for epoch, (_, ranges) in enumerate(epochs, 1):
+        for r in once_each(ranges):
+            ends = key(r.source, epoch), key(r.target, epoch)
+            graph.add(gtsam.RangeFactor3(*ends, r.distance, noise))
+    result = gtsam.LevenbergMarquardtOptimizer(graph, values).optimize()
+    return np.array(
+        [[result.atPoint3(key(name, k)) for name in site.agents] for k in range(1, len(times))]
+    )
