@@ -1,5 +1,6 @@
 """What all tests share. Those that need ROS 2 run under scripts/with-ros."""
 
+import importlib.util
 import os
 
 import pytest
@@ -7,6 +8,12 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+
+if importlib.util.find_spec("rclpy") is None:
+    collect_ignore = ["ros"]
+
+    def pytest_report_header():
+        return "ROS 2 is not available, so test/ros is left out; `make test` runs everything"
 
 
 @pytest.fixture

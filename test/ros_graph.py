@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import rclpy
+from coop_localization.msg import Belief
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
@@ -135,6 +136,11 @@ class Graph:
     def start(self, role, site, *arguments):
         """One node, such as start("agent", site, "alice")."""
         return self.run(sys.executable, "-m", "coop_localization.ros", role, site, *arguments)
+
+    def stand_in(self, *robots):
+        """Spares the simulator its wait for the nodes of these robots."""
+        for robot in robots:
+            self.publisher(Belief, f"/{robot}/belief")
 
     def now(self):
         return time.time()

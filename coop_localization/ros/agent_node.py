@@ -146,6 +146,7 @@ class AgentNode(SiteNode):
 
     def _on_reset(self, _: Any, response: Any) -> Any:
         self._agent.reset()
+        self._latest = None
         response.success, response.message = True, f"{self.robot} starts again from its ranges"
         return response
 

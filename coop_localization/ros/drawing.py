@@ -37,6 +37,7 @@ _GREY = (0.58, 0.62, 0.68)
 _RED = (0.95, 0.28, 0.25)
 _UP = np.array([0.0, 0.0, 1.0])
 _ROTORS = np.array([[1.0, 1.0, 0.0], [-1.0, -1.0, 0.0], [1.0, -1.0, 0.0], [-1.0, 1.0, 0.0]])
+_CIRCLE = np.array([[np.cos(angle), np.sin(angle), 0.0] for angle in np.linspace(0, 2 * np.pi, 17)])
 
 Drawn = Iterator[tuple[str, Any]]  # namespace, marker
 
@@ -45,7 +46,7 @@ class Drawing:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
         low, high = extent(scene.site)
-        self._unit = float(np.linalg.norm(high - low)) / 100  # m; symbols grow with the site
+        self._unit = float(np.linalg.norm(high - low)) / 85  # m; symbols grow with the site
         self._floor = 0.0 if scene.site.bounds is None else scene.site.bounds.min[2]
         self._fixtures = list(self._draw_fixtures())
         self._shown: Counter[str] = Counter()
@@ -126,8 +127,10 @@ class Drawing:
             )
             yield "ellipsoids", ellipsoid(mode.position, mode.covariance, colour, alpha)
         place = modes[0].position
-        yield "estimates", shape(Marker.SPHERE, place, 0.7 * self._unit, colour)
-        yield "estimates", self._plumb_line(place, 0.1 * self._unit, colour, 0.7)
+        yield "estimates", shape(Marker.SPHERE, place, 0.4 * self._unit, colour)
+        yield "estimates", self._plumb_line(place, 0.12 * self._unit, colour, 0.8)
+        ring = [place[0], place[1], self._floor] + 1.1 * self._unit * _CIRCLE
+        yield "estimates", through(Marker.LINE_STRIP, ring, 0.15 * self._unit, colour, 0.8)
         words = belief.name if status == "tracking" else f"{belief.name}\n{status}"
         yield "names", self._label(words, place, colour)
         yield from self._draw_trail(belief.name, belief.position, colour, 0.9)
@@ -141,7 +144,7 @@ class Drawing:
         if name in self._scene.truth:
             position = self._scene.truth[name][1]
             points = [*self._scene.true_trails[name].points, position]
-            yield "truth", shape(Marker.CUBE, position, 0.45 * self._unit, _WHITE)
+            yield "truth", shape(Marker.CUBE, position, 0.35 * self._unit, _WHITE)
             yield "truth", through(Marker.LINE_STRIP, points, 0.07 * self._unit, _WHITE, 0.6)
 
     def _plumb_line(self, top: Array, width: float, colour: Colour, alpha: float) -> Any:

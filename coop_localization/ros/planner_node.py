@@ -87,6 +87,7 @@ class PlannerNode(SiteNode):
             self._enabled = request.data
             self._searched, self._last_free, self._reason = -math.inf, time.monotonic(), ""
             self._search = None  # its plan would be for a flight that has been broken off
+            self._planner.halt(self.now())
             self._send(np.zeros(3))
         self._publish_state()
         response.success, response.message = True, f"Motion is {'on' if self._enabled else 'off'}."
@@ -129,6 +130,7 @@ class PlannerNode(SiteNode):
         # The planner judges staleness by this clock, so it cannot notice that the clock stopped.
         if now == 0.0 or self.health.clock_standstill(now) > STALE / min(self.pace, 1.0):
             command = Command(np.zeros(3), "the clock stands still")
+            self._planner.halt(now)
         else:
             self._adopt_plan()
             command = self._planner.command(now)

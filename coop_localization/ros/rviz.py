@@ -26,7 +26,7 @@ def rviz_config(source: str, site: Site) -> Path:
     x, y, z = ((low + high) / 2).tolist()
     manager = config["Visualization Manager"]
     manager["Views"]["Current"] |= {
-        "Distance": 1.3 * across,
+        "Distance": 1.15 * across,
         "Focal Point": {"X": x, "Y": y, "Z": z},
     }
     cell = 10.0 ** math.floor(math.log10(across / 6))

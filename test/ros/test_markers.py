@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+import yaml
+from rviz_rules import check_markers
+from transforms3d.quaternions import quat2mat
+from visualization_msgs.msg import Marker
+
+from coop_localization.datatypes import Belief, Mode, Status
+from coop_localization.estimation.anchor import AnchorTrack
+from coop_localization.ros.conversions import to_array
+from coop_localization.ros.drawing import Drawing
+from coop_localization.ros.markers import ellipsoid
+from coop_localization.ros.rviz import rviz_config
+from coop_localization.ros.scene import Scene
+from coop_localization.simulation import loop
+from coop_localization.site.loader import load_site, parse_site
+
+BARE = "anchors: {mast: {position: [0, 0, 0]}}\nagents: {tag: {}, other: {}}\n"
+
+
+def belief(name="tag", status=Status.TRACKING, variance=1.0, **more):
+    return Belief(name, 1.0, status, np.zeros(6), variance * np.eye(6), **more)
+
+
+def drawn(array, namespace):
+    return [m for m in array.markers if m.ns == namespace and m.action == Marker.ADD]
+
+
+@pytest.mark.parametrize("scenario", ["demo", "paper", "rescue", "warehouse"])
+def test_every_frame_of_a_scenario_is_valid_and_shows_all_of_it(scenario):
+    site = load_site(scenario)
+    scene = Scene(site)
+    drawing = Drawing(scene)
+    check_markers(drawing.frame(0.0, clear=True))
+    for step in loop.run(site, duration=3.0):
+        for name, pose in step.poses.items():
+            scene.add_belief(
+                AnchorTrack(name, site.anchors[name]).report(step.time, pose), step.time
+            )
+        for estimate in step.beliefs.values():
+            scene.add_belief(estimate, step.time)
+        for name, position in step.truth.items():
+            scene.add_truth(name, step.time, position)
+        for plan in step.plans.values():
+            scene.add_plan(plan, step.time)
+        check_markers(frame := drawing.frame(step.time))
+    expected = {"anchors", "drones", "ellipsoids", "estimates", "links", "plans", "trails", "truth"}
+    assert expected <= {marker.ns for marker in frame.markers}
+    assert {m.text.split()[0] for m in drawn(frame, "names")} == {*step.beliefs, *site.anchors}
+    assert len(drawn(frame, "obstacles")) == len(site.simulation.obstacles)
+    assert len(drawn(frame, "keep_out")) == 2 * len(site.keep_out)
+    assert len(drawn(frame, "fences")) == len({a.fence for a in site.anchors.values()} - {None})
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_ellipsoid_is_the_99_percent_region_of_its_covariance(seed):
+    root = np.random.default_rng(seed).normal(size=(3, 3))
+    marker = ellipsoid(np.ones(3), root @ root.T, (1.0, 1.0, 1.0), 0.5)
+    rotation = quat2mat([getattr(marker.pose.orientation, axis) for axis in "wxyz"])
+    semi_axes = rotation * to_array(marker.scale) / 2
+    np.testing.assert_allclose(semi_axes @ semi_axes.T, 11.345 * root @ root.T, rtol=1e-3)
+
+
+@pytest.mark.parametrize("variance", [0.0, 1e-20, 1e15])
+def test_flat_and_huge_beliefs_and_boxes_are_drawn_validly(variance):
+    scene = Scene(parse_site(BARE + "keep_out: [{min: [0, 0, 0], max: [1, 1, 0]}]"))
+    scene.add_belief(belief(variance=variance, neighbours=("mast", "tag", "other", "who")), 1.0)
+    check_markers(frame := Drawing(scene).frame(1.0, clear=True))
+    assert len(drawn(frame, "ellipsoids")) == 1
+    assert len(drawn(frame, "links")[0].points) == 2
+
+
+def test_a_hypothesis_that_is_gone_is_deleted_and_a_silent_agent_is_marked():
+    scene = Scene(parse_site(BARE))
+    drawing = Drawing(scene)
+    modes = tuple(Mode(0.5, np.array([0.0, 0.0, z]), np.eye(3)) for z in (-2.0, 2.0))
+    scene.add_belief(belief(status=Status.AMBIGUOUS, modes=modes), 1.0)
+    assert [m.pose.position.z for m in drawn(drawing.frame(1.0), "ellipsoids")] == [-2.0, 2.0]
+    scene.add_belief(belief(), 1.0)
+    check_markers(frame := drawing.frame(1.0, clear=True))
+    assert [(m.ns, m.id) for m in frame.markers if m.action == Marker.DELETE] == [("ellipsoids", 1)]
+    assert "tag\nsilent" in [marker.text for marker in drawing.frame(9.0).markers]
+
+
+def test_the_live_line_gives_the_error_only_where_there_is_a_truth():
+    scene = Scene(parse_site(BARE))
+    scene.add_belief(belief(variance=3.0), 100.0)
+    assert scene.summary(101.0) == "t    1.0 s | uncertainty  3.00 m | 1 tracking, 1 silent"
+    scene.add_truth("tag", 1.0, np.array([3.0, 4.0, 0.0]))
+    assert "| error  5.00 m |" in scene.summary(101.0)
+
+
+def test_rviz_opens_on_the_site_unless_it_has_a_view_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    path = tmp_path / "hall.yaml"
+    path.write_text(BARE.replace("[0, 0, 0]", "[500, 300, 2]"))
+    config = yaml.safe_load(rviz_config(str(path), load_site(path)).read_text())
+    manager = config["Visualization Manager"]
+    assert manager["Global Options"]["Fixed Frame"] == "map"
+    assert manager["Views"]["Current"]["Focal Point"] == {"X": 500, "Y": 300, "Z": 2}
+    grid, markers = manager["Displays"]
+    assert (grid["Class"], grid["Offset"]["X"]) == ("rviz_default_plugins/Grid", 500)
+    assert markers["Class"] == "rviz_default_plugins/MarkerArray"
+    assert (markers["Enabled"], markers["Topic"]["Value"]) == (True, "/markers")
+    (tmp_path / "hall.rviz").touch()
+    assert rviz_config(str(path), load_site(path)) == tmp_path / "hall.rviz"

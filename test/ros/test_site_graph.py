@@ -1,0 +1,73 @@
+import pytest
+
+from coop_localization.errors import InputError
+from coop_localization.ros.graph import simulation_environment, site_graph
+
+FIELD = """
+anchors:
+  mast: {position: [0, 0, 2]}
+  base: {position: [8, 0, 2], driver: {type: dwm1001, port: /dev/null}}
+  drone: {mobile: true, position: [4, 4, 4], vehicle: {type: px4}}
+agents:
+  alice: {driver: {type: dwm1001, port: /dev/zero}}
+  bob: {}
+"""
+
+
+@pytest.fixture
+def field(tmp_path):
+    (tmp_path / "field.yaml").write_text(FIELD)
+    return str(tmp_path / "field.yaml")
+
+
+def labels(graph):
+    return {node.label for node in graph.nodes}
+
+
+def test_a_real_site_has_its_drivers_and_leaves_the_network_alone(field):
+    graph = site_graph(field)
+    assert labels(graph) == {
+        *("alice/agent", "alice/radio", "bob/agent", "base/radio"),
+        *("drone/planner", "drone/vehicle", "visualizer"),
+    }
+    assert graph.environment == {}
+
+
+def test_a_simulation_starts_no_hardware_and_says_so(field):
+    graph = site_graph(field, ["simulation.seed=3"])
+    assert labels(graph) == {"alice/agent", "bob/agent", "drone/planner", "simulator", "visualizer"}
+    assert "stands in" in graph.notes[-1]
+    assert all("--set=simulation.seed=3" in node.arguments for node in graph.nodes)
+
+
+def test_only_picks_all_the_nodes_of_a_robot(field):
+    assert labels(site_graph(field, only=["drone"])) == {"drone/planner", "drone/vehicle"}
+    assert labels(site_graph("paper", only=["simulator", "walker"])) == {
+        "simulator",
+        "walker/agent",
+    }
+
+
+@pytest.mark.parametrize(("name", "cure"), [("alise", "'alice'"), ("mast", "`driver`")])
+def test_a_name_without_nodes_is_refused(field, name, cure):
+    with pytest.raises(InputError, match=cure):
+        site_graph(field, only=[name])
+
+
+@pytest.mark.parametrize(
+    ("inherited", "whole", "reach"),
+    [
+        ({}, True, "LOCALHOST"),
+        ({}, False, "LOCALHOST"),
+        ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}, True, "LOCALHOST"),
+        ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}, False, "SUBNET"),
+    ],
+)
+def test_a_simulation_stays_on_its_host_and_keeps_the_users_domain(inherited, whole, reach):
+    environment = simulation_environment({**inherited, "ROS_DOMAIN_ID": "0"}, whole)
+    assert environment == {"ROS_AUTOMATIC_DISCOVERY_RANGE": reach, "ROS_DOMAIN_ID": "0"}
+
+
+def test_two_simulations_get_two_domains_but_the_parts_of_one_share_theirs():
+    assert len({simulation_environment({}, True)["ROS_DOMAIN_ID"] for _ in range(2)} - {"0"}) == 2
+    assert simulation_environment({}, False) == simulation_environment({}, False)
