@@ -21,7 +21,7 @@ def pairs_within(points: Array, reach: float | None) -> tuple[Indices, Indices]:
         near = np.linalg.norm(points[first] - points[second], axis=1) <= reach
         return first[near], second[near]
     # Imported here, so that a small site's simulator node stays light.
-    from scipy.spatial import KDTree  # type: ignore[import-untyped,unused-ignore]
+    from scipy.spatial import KDTree
 
     pairs = KDTree(points).query_pairs(reach, output_type="ndarray")
     pairs = pairs[np.lexsort(pairs.T[::-1])]

@@ -89,7 +89,7 @@ class SimulatedDrones:
         "Correlation time of the error in its reported position, s. The anchor's "
         "`position_sigma` is that error's size.",
         10.0,
-        above=0.0,
+        at_least=0.1,
     )
     command_rate: float = setting(
         "Commands a second in `simulate` and `study`.", 20.0, above=0.0, at_most=1000.0
