@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import math
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -63,6 +64,11 @@ def cell_text(cell: Cell) -> str:
     return f"{cell:.3f}" if abs(cell) < 1 else f"{cell:#.3g}"
 
 
+def _prose(text: str) -> str:
+    """Escaped, with `keys` set as code."""
+    return re.sub("`([^`]+)`", r"<code>\1</code>", escape(text))
+
+
 class Report:
     """A page, built from top to bottom."""
 
@@ -74,10 +80,10 @@ class Report:
         self._parts.append(f"<h2>{escape(text)}</h2>")
 
     def paragraph(self, text: str) -> None:
-        self._parts.append(f"<p>{escape(text)}</p>")
+        self._parts.append(f"<p>{_prose(text)}</p>")
 
     def warning(self, text: str) -> None:
-        self._parts.append(f'<p class="warning">{escape(text)}</p>')
+        self._parts.append(f'<p class="warning">{_prose(text)}</p>')
 
     def key_figures(self, figures: Mapping[str, Cell]) -> None:
         """A row of large figures, by label."""

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _MOST_NAMES = 24
 _TIME_LABEL = "time from the start, s"
 _INK = "#1c2430"
+_LABEL_BOX = {"facecolor": "w", "alpha": 0.75, "linewidth": 0, "pad": 1}
 
 
 def draw_anchors(axes: Axes, site: Site) -> None:
@@ -35,7 +36,9 @@ def draw_anchors(axes: Axes, site: Site) -> None:
         spot = next((spot for spot in groups if math.dist(spot, place) <= near), place)
         groups.setdefault(spot, []).append(name)
     for spot, names in groups.items():
-        axes.annotate(", ".join(names), spot, (6, 6), textcoords="offset points", fontsize=8)
+        axes.annotate(
+            ", ".join(names), spot, (6, 6), textcoords="offset points", fontsize=8, bbox=_LABEL_BOX
+        )
 
 
 def _colour(traces: RunTraces, name: str) -> str:
@@ -95,12 +98,14 @@ def residuals(figure: Figure, traces: RunTraces, links: Sequence[tuple[str, str]
     rejected = [traces.links[link].rejected.rows for link in links]
     sizes = np.abs(np.concatenate(used)[:, 1])
     span = float(f"{max(1.5 * np.percentile(sizes, 99), 0.01):.1g}") if sizes.size else 1.0
-    for samples, colour, size in ((used, COLOURS[0], 1.2), (rejected, "#d1242f", 2.2)):
+    for samples, colour, size in ((used, COLOURS[0], 1.7), (rejected, "#d1242f", 2.6)):
         time = np.concatenate([rows[:, 0] for rows in samples]) - traces.start
         height = np.concatenate(
             [0.45 * np.clip(rows[:, 1] / span, -1, 1) - band for band, rows in enumerate(samples)]
         )
-        axes.plot(time, height, "o", color=colour, ms=size, markeredgewidth=0, rasterized=True)
+        axes.plot(
+            time, height, "o", color=colour, ms=size, markeredgewidth=0, rasterized=len(links) > 12
+        )
     for band in range(0, len(links), 2):
         axes.axhspan(-band - 0.5, -band + 0.5, color="#f2f5f9", zorder=0)
     axes.set_yticks(-np.arange(len(links)), [f"{agent} – {peer}" for agent, peer in links])

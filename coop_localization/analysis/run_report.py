@@ -15,6 +15,25 @@ _MOST_AGENTS_PLOTTED = 12
 _MOST_LINKS_PLOTTED = 32
 _MOST_LINKS_LISTED = 200
 
+_REASONS = {
+    "outlier": "Too far from the predicted range.",
+    "duplicate": "The same measurement again. Normal when both ends report it.",
+    "frozen": "One exact value, repeated while the other ranges changed.",
+    "late": "Too old when it arrived.",
+    "not_finite": "Empty, NaN or infinite.",
+    "not_positive": "Zero or negative.",
+    "too_long": "Far beyond the radios' reach or the bounds. Is the unit metres?",
+    "unknown_radio": "An id that the site file does not have.",
+    "own_radio": "Between two radios of one robot.",
+    "peer_not_located": "The other end had no usable position at the time.",
+    "too_many": "More on one link than one update takes.",
+    "too_many_peers": "To a neighbour beyond the nearest ones that an agent listens to.",
+    "unreadable_row": "A row of the file that could not be read.",
+    "cut_off_line": "The file's last line was incomplete.",
+    "stray_time": "Its time is hours from all the others.",
+    "malformed_message": "A message of the bag that could not be read.",
+}
+
 
 def run_report(title: str, site: Site, summary: Mapping[str, Any], traces: RunTraces) -> str:
     """The page's HTML."""
@@ -47,7 +66,13 @@ def run_report(title: str, site: Site, summary: Mapping[str, Any], traces: RunTr
     _links(report, summary, traces)
     if summary["dropped"]:
         report.heading("Dropped, by reason")
-        report.table(("Reason", "Count"), sorted(summary["dropped"].items(), key=lambda r: -r[1]))
+        counts = sorted(summary["dropped"].items(), key=lambda item: -item[1])
+        report.table(
+            ("Reason", "Count", "Meaning"),
+            ((reason, count, _REASONS.get(reason, "")) for reason, count in counts),
+        )
+        if len(site.agents) > 1:
+            report.paragraph("A range between two agents counts at both ends.")
     return report.html()
 
 
@@ -63,7 +88,7 @@ def _accuracy(report: Report, summary: Mapping[str, Any], traces: RunTraces) -> 
     columns = ("RMSE, m", "Horizontal, m", "In 99 % ellipsoid, %", "Median NEES") if scored else ()
     rows = []
     for name, agent in agents.items():
-        coverage = 100 * agent["coverage"] if "coverage" in agent else None
+        coverage = round(100 * agent["coverage"]) if "coverage" in agent else None
         scores = (
             agent.get("rmse"),
             agent.get("horizontal_rmse"),

@@ -1,7 +1,6 @@
 """`coop-loc replay`: the estimators over a recording."""
 
 import argparse
-import math
 from pathlib import Path
 
 from coop_localization.cli import options
@@ -20,19 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(f"--{name}", type=Path, metavar="CSV", help=f"{content}: time,id,x,y,z")
         parser.add_argument(
             f"--{name}-offset",
-            type=_seconds,
+            type=options.finite_float,
             metavar="SECONDS",
             help=f"add this to the times of the {name}",
         )
-
-
-def _seconds(text: str) -> float:
-    try:
-        if math.isfinite(seconds := float(text)):
-            return seconds
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"expected a number of seconds, not {text!r}")
 
 
 def run(args: argparse.Namespace) -> int:

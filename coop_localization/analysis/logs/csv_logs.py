@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
-from coop_localization.analysis.logs.store import Row, Store
+from coop_localization.analysis.logs.store import Row, Store, storable
 from coop_localization.analysis.logs.table import Table
 from coop_localization.analysis.logs.timeline import arrange
 from coop_localization.analysis.output import POSITION_COLUMNS, RANGE_COLUMNS
@@ -46,11 +46,6 @@ def read_positions(path: Path, only_id: str | None = None) -> Store:
     if not store.parts:
         raise InputError(f"{path}: no row has a finite x, y and z")
     return store
-
-
-def storable(number: float) -> float:
-    """SQLite has no NaN. Infinity is dropped for the same reason."""
-    return math.inf if math.isnan(number) else number
 
 
 def _load(path: Path, table: Table, read: Callable[[], Row | None]) -> Store:

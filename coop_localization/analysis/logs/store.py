@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sqlite3
 from collections import Counter
 from collections.abc import Iterable
@@ -14,6 +15,11 @@ from coop_localization.errors import InputError
 # time, a, b, x, y, z, origin. A range is (time, from, to, distance, variance, 0, origin) and a
 # position (time, id, "", x, y, z, origin). The origin is a file's line, or a bag's clock.
 Row = tuple[float, str, str, float, float, float, int]
+
+
+def storable(number: float) -> float:
+    """SQLite has no NaN. Infinity stands in, since a range is dropped for either."""
+    return math.inf if math.isnan(number) else number
 
 
 class Part(NamedTuple):

@@ -12,6 +12,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Literal
 
 from coop_localization.analysis.logs.store import Part, Store
 from coop_localization.clocks import TOLERANCE
@@ -152,32 +153,35 @@ def _split_at_jumps(store: Store, run_starts: list[int]) -> None:
     (count,) = store.query("SELECT max(rowid) FROM rows").fetchone()
     part_start, part, merged = 1, 0, []
     for first, after in itertools.pairwise([*run_starts, count + 1]):
-        if _is_new_clock(store, part_start, first, after - 1):
+        cause = _cause(store, part_start, first, after - 1)
+        if cause == "jump":
             part_start, part = first, part + 1
             text = (
                 f"The clock jumps back at {store.place(first)}. What follows is taken as a new "
                 "recording, and the estimators start afresh there."
             )
             store.findings.append(Finding("clock_jump", store.place(first), text))
-        else:
+        elif cause == "overlap":
             merged.append(first)
         store.query("UPDATE rows SET part = ? WHERE rowid >= ? AND rowid < ?", part, first, after)
     if merged:
         store.notes.append(
-            f"Time goes back at {store.place(merged[0])}. The rows fit in with the others, so they "
-            "were sorted. If the clock jumped back there instead, split the log."
+            f"Time goes back at {store.place(merged[0])}. The rows agree with those before, so "
+            "they were sorted. If the clock jumped back there instead, split the log."
         )
 
 
-def _is_new_clock(store: Store, part_start: int, first: int, last: int) -> bool:
-    """Whether these rows cannot be sorted in among those since `part_start`."""
+def _cause(
+    store: Store, part_start: int, first: int, last: int
+) -> Literal["jump", "overlap", "order"]:
+    """Why these rows go back among those since `part_start`; an overlap agrees with them."""
     step = max(1, (last - first) // 200) | 1  # odd, to meet every link of a round in turn
     sample = store.query(
         "SELECT time, a, b, x, y, z FROM rows WHERE rowid BETWEEN ? AND ? AND (rowid - ?) % ? = 0",
         *(first, last, first, step),
     ).fetchall()
     if len(sample) < 2 * _HALF_WINDOW or sample[-1][0] - sample[0][0] < _SHORTEST_RUN:
-        return False
+        return "order"
     # A small jump overlaps only the first rows of the run, so those are all looked at.
     opening = store.query(
         "SELECT time, a, b, x, y, z FROM rows WHERE rowid BETWEEN ? AND ?", first, first + 50
@@ -192,13 +196,13 @@ def _is_new_clock(store: Store, part_start: int, first: int, last: int) -> bool:
         if twin is not None:
             agreements.append(math.dist(value, twin) < _SAME_VALUE)
     if len(agreements) >= 2 * _HALF_WINDOW:
-        return sum(agreements) < 0.8 * len(agreements)
+        return "jump" if sum(agreements) < 0.8 * len(agreements) else "overlap"
     # With no times in common, blocks out of order adjoin; a clock that was reset leaves a hole.
     (end,) = store.query(
         "SELECT max(time) FROM rows WHERE rowid BETWEEN ? AND ?", first, last
     ).fetchone()
     (following,) = store.query("SELECT min(time) FROM rows WHERE time > ?", end).fetchone()
-    return bool(following is not None and following - end > _ADJOINING)
+    return "jump" if following is not None and following - end > _ADJOINING else "order"
 
 
 def _split_at_gaps(store: Store) -> None:

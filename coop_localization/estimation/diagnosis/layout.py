@@ -39,10 +39,15 @@ def site_layout(site: Site) -> Layout | None:
     return layout_of(np.array([anchor.position for anchor in site.anchors.values()]))
 
 
+def knows_height(agent: AgentSettings) -> bool:
+    """Whether its prior gives its height, and its motion keeps that."""
+    prior = agent.prior
+    return prior is not None and agent.motion != "drone" and prior.sigma[2] <= _KNOWN_HEIGHT
+
+
 def _settled(site: Site, agent: AgentSettings, layout: Layout) -> bool:
     """Whether the bounds or the agent's prior pick one of the places that fit."""
-    prior = agent.prior
-    height_known = prior is not None and agent.motion != "drone" and prior.sigma[2] <= _KNOWN_HEIGHT
+    prior, height_known = agent.prior, knows_height(agent)
     if layout.dimensions == 2:
         normal = layout.axes[2]
         if height_known and abs(normal[2]) > 0.95:

@@ -1,0 +1,157 @@
+"""Ranges, poses and truth from a ROS 1 or ROS 2 bag."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rosbags.highlevel import AnyReader, AnyReaderError
+from rosbags.typesys import Stores, get_typestore
+
+from coop_localization.analysis.logs.bag_clocks import BagClocks
+from coop_localization.analysis.logs.bag_types import RANGE_ARRAY, define
+from coop_localization.analysis.logs.cells import LONGEST_ID
+from coop_localization.analysis.logs.store import Store, storable
+from coop_localization.analysis.logs.timeline import arrange
+from coop_localization.analysis.progress import progress_bar
+from coop_localization.datatypes import MAX_MAGNITUDE, Range
+from coop_localization.errors import InputError
+from coop_localization.hardware.range_topics import RangeTopics
+from coop_localization.site.settings import Site
+
+_POSE = "geometry_msgs/msg/PoseStamped"
+
+# From a message and its receive time to rows that lack only their origin.
+_Convert = Callable[[Any, float], list[tuple[float, str, str, float, float, float]]]
+
+
+def read_bag(path: Path, site: Site | None) -> tuple[Store, Store | None, Store | None]:
+    """The ranges, and the mobile anchors' poses and the agents' truth if it has any."""
+    ranges, poses, truth = stores = [Store(path, has_lines=False) for _ in range(3)]
+    foreign = RangeTopics(site) if site else None
+    clocks = BagClocks()
+    with _opened(path) as reader:
+        connections = [c for c in reader.connections if c.msgcount]
+        wanted = {key: (ranges, convert) for key, convert in _range_topics(connections, foreign)}
+        if not wanted:
+            raise InputError(_no_ranges(path, connections, foreign))
+        for name in site.mobile_anchors if site else ():
+            wanted[f"/{name}/pose", _POSE] = poses, _position_of(name)
+        for name in site.agents if site else ():
+            wanted[f"/{name}/truth", _POSE] = truth, _position_of(name)
+        chosen = [c for c in connections if _key(c) in wanted]
+        for connection in chosen:
+            define(reader.typestore, connection.msgtype, path)
+        with progress_bar(f"reading {path.name}", sum(c.msgcount for c in chosen)) as bar:
+            for connection, nanoseconds, data in reader.messages(chosen):
+                bar.update()
+                store, convert = wanted[_key(connection)]
+                try:
+                    message = reader.deserialize(data, connection.msgtype)
+                except (AnyReaderError, UnicodeDecodeError):
+                    ranges.dropped["malformed_message"] += 1
+                    continue
+                received = nanoseconds / 1e9
+                if rows := convert(message, received):
+                    clock = clocks.note(connection.topic, rows[0][0], received)
+                    store.add((*row, clock) for row in rows)
+    if foreign:
+        ranges.dropped += foreign.dropped
+    clocks.unify(ranges, (poses, truth))
+    for store in stores:
+        arrange(store)
+    if not ranges.parts:
+        why = ", ".join(f"{count:,} {reason}" for reason, count in ranges.dropped.items())
+        raise InputError(f"{path}: its range topics hold no usable range ({why or 'all empty'})")
+    return ranges, poses if poses.parts else None, truth if truth.parts else None
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    if not path.exists():
+        raise InputError(f"{path}: cannot read it: no such file; check the path")
+    files = [path]
+    if path.is_dir() and not (path / "metadata.yaml").exists():  # a recorder that was killed
+        files = sorted(file for file in path.iterdir() if file.suffix in (".db3", ".mcap"))
+        if not files:
+            raise InputError(
+                f"{path}: this folder is no ROS 2 bag, as it has no metadata.yaml; give a bag's "
+                "folder, a .bag file or a CSV file of ranges"
+            )
+    try:
+        # Later releases put the definitions in the bag.
+        with AnyReader(files, default_typestore=get_typestore(Stores.ROS2_HUMBLE)) as reader:
+            yield reader
+    except InputError:
+        raise
+    except Exception as error:  # each storage format and compressor has its own
+        raise InputError(
+            f"{path}: cannot read this bag ({error or type(error).__name__}). If the recording "
+            "was cut short, try `ros2 bag reindex`, `mcap recover` or `rosbag reindex`"
+        ) from error
+
+
+def _key(connection: Any) -> tuple[str, str]:
+    return "/" + connection.topic.lstrip("/"), connection.msgtype
+
+
+def _range_topics(
+    connections: list[Any], foreign: RangeTopics | None
+) -> Iterator[tuple[tuple[str, str], _Convert]]:
+    keys = dict.fromkeys(map(_key, connections))
+    for topic, kind in keys:
+        namespace, _, last = topic.rpartition("/")
+        if kind == RANGE_ARRAY:
+            if last != "peer_ranges":  # copies that agents send each other
+                yield (topic, kind), _as_rows(_own_ranges(namespace.rpartition("/")[2]))
+            continue
+        reader = foreign.reader(topic) if foreign else None
+        # A radio node that ran during the recording has published the same ranges again.
+        if reader and (f"/{reader.family.robot}/ranges", RANGE_ARRAY) not in keys:
+            yield (topic, kind), _as_rows(reader.read)
+
+
+def _stamp(message: Any, received: float) -> float:
+    stamp = message.header.stamp
+    return float(stamp.sec + stamp.nanosec / 1e9) or received
+
+
+def _own_ranges(robot: str) -> Callable[[Any, float], list[Range]]:
+    def read(message: Any, received: float) -> list[Range]:
+        time, source = _stamp(message, received), message.source or robot
+        return [Range(time, source, r.target, r.range, r.variance) for r in message.ranges]
+
+    return read
+
+
+def _as_rows(read: Callable[[Any, float], list[Range]]) -> _Convert:
+    # Rounding to a micrometre gives back the decimal that a float32 stands for.
+    return lambda message, received: [
+        (time, a[:LONGEST_ID], b[:LONGEST_ID], round(storable(length), 6), storable(variance), 0.0)
+        for time, a, b, length, variance in read(message, received)
+    ]
+
+
+def _position_of(name: str) -> _Convert:
+    def convert(message: Any, received: float) -> list[Any]:
+        place = message.pose.position
+        row = (_stamp(message, received), name, "", place.x, place.y, place.z)
+        return [row] if math.hypot(*row[3:]) < MAX_MAGNITUDE else []
+
+    return convert
+
+
+def _no_ranges(path: Path, connections: list[Any], foreign: RangeTopics | None) -> str:
+    examples = {kind: topic for topic, kind in sorted(map(_key, connections), reverse=True)}
+    held = ", ".join(f"{topic} ({kind})" for kind, topic in sorted(examples.items())[:12])
+    described = sorted({family.description.topic for family in foreign.families} if foreign else ())
+    return (
+        f"{path}: it has no topic of type {RANGE_ARRAY}"
+        + (f", and none that matches {', '.join(described)}" if described else "")
+        + f". One topic of each type that it has: {held or 'none'}. Describe the range topic under "
+        "a robot's `driver` in the site file, such as "
+        '{type: sensor_msgs, topic: "/uwb/n_{source}/n_{target}"}'
+    )

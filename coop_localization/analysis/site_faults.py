@@ -1,0 +1,74 @@
+"""What is allowed in a site file, but probably not meant."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+
+from coop_localization.datatypes import Finding
+from coop_localization.estimation.diagnosis.layout import layout_findings
+from coop_localization.site.box import Box
+from coop_localization.site.schema import Vector
+from coop_localization.site.settings import Site
+
+_SAME_PLACE = 0.02  # m
+_BEYOND_UWB = 250.0  # m
+_LARGE_SIGMA = 5.0  # m
+
+
+def site_faults(site: Site) -> list[Finding]:
+    return [*layout_findings(site, site.agents), *_anchors(site), *_drones(site), *_agents(site)]
+
+
+def _inside(box: Box, point: Vector, margin: Vector = (0.0, 0.0, 0.0)) -> bool:
+    axes = zip(box.min, point, box.max, margin, strict=True)
+    return all(low - slack <= value <= high + slack for low, value, high, slack in axes)
+
+
+def _anchors(site: Site) -> Iterator[Finding]:
+    spacings = []
+    for (a, first), (b, second) in itertools.combinations(site.anchors.items(), 2):
+        spacing = math.dist(first.position, second.position)
+        if spacing >= _SAME_PLACE:
+            spacings.append(spacing)
+        else:
+            text = f"Anchors {a} and {b} have the same position. Was a line copied?"
+            yield Finding("same_position", f"{a}-{b}", text)
+    if site.ranging.reach is None and min(spacings, default=0.0) > _BEYOND_UWB:
+        text = (
+            f"The nearest two anchors are {min(spacings):,.0f} m apart. Positions must be metres, "
+            "not centimetres or millimetres. If they are, state `ranging.reach`."
+        )
+        yield Finding("units", "anchors", text)
+    if (site.ranging.sigma or 0.0) >= _LARGE_SIGMA:
+        text = f"`ranging.sigma` is {site.ranging.sigma:g} m. It must be metres; UWB is near 0.1."
+        yield Finding("units", "ranging.sigma", text)
+
+
+def _drones(site: Site) -> Iterator[Finding]:
+    for name, drone in site.mobile_anchors.items():
+        if drone.fence is None and drone.vehicle is not None:
+            text = f"{name} drives a vehicle with no `fence`: nothing keeps it off the ground."
+            yield Finding("no_fence", name, text)
+        if drone.fence is not None and not _inside(drone.fence, drone.position):
+            text = f"{name} starts outside its fence, and will head into it once enabled."
+            yield Finding("outside_fence", name, text)
+        if any(_inside(box, drone.position) for box in site.keep_out):
+            yield Finding("in_keep_out", name, f"{name} starts inside a keep-out box.")
+
+
+def _agents(site: Site) -> Iterator[Finding]:
+    for name, agent in site.agents.items():
+        if agent.prior is None:
+            continue
+        x, y, z = agent.prior.sigma
+        if site.bounds and not _inside(site.bounds, agent.prior.position, (3 * x, 3 * y, 3 * z)):
+            text = f"The prior of {name} lies outside the `bounds`. One of the two is wrong."
+            yield Finding("prior_outside_bounds", name, text)
+        if site.ranging.reach is None or site.mobile_anchors or len(site.agents) > 1:
+            continue
+        nearest = min(math.dist(a.position, agent.prior.position) for a in site.anchors.values())
+        if nearest > site.ranging.reach + 3 * max(x, y, z):
+            text = f"{name} starts {nearest:.0f} m from the nearest anchor, beyond `ranging.reach`."
+            yield Finding("out_of_reach", name, text)

@@ -1,0 +1,1 @@
+"""Anchor positions from the ranges between the anchors."""

@@ -1,0 +1,175 @@
+"""From a log to anchor positions, their uncertainties, and what a user must know of them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from scipy.special import chdtri
+
+from coop_localization.analysis.logs.recording import open_recording
+from coop_localization.analysis.survey import frames
+from coop_localization.analysis.survey.distances import Distance, Pair, steady_distances
+from coop_localization.analysis.survey.shape import Network, Shape
+from coop_localization.datatypes import Array
+from coop_localization.estimation.diagnosis.layout import layout_of
+from coop_localization.site.settings import Site
+
+# m. Errors of real UWB that no averaging removes: of each link, and of all alike.
+_LINK_BIAS, _COMMON_BIAS = 0.05, 0.15
+_ELSEWHERE = 0.5  # m
+_BEYOND_UWB = 250.0  # m
+
+
+@dataclass
+class Survey:
+    names: list[str]  # the site's names, or else radio ids
+    positions: Array  # (anchors, 3)
+    sigmas: Array  # (anchors, 3)
+    notes: list[str]
+
+
+def survey(log: Path, site: Site | None = None, level: bool = False) -> Survey:
+    """With `level`, the anchors are known to be at one height."""
+    with closing(open_recording(log, site)) as recording:
+        distances, left_out = steady_distances(recording.ranges, site)
+        left_out += recording.ranges.notes
+    order = list(site.anchors) if site else []
+    names = sorted(
+        {name for pair in distances for name in pair},
+        key=lambda name: (order.index(name) if name in order else len(order), _natural(name)),
+    )
+    random = np.random.default_rng(0)
+    network, (shape, *rivals) = _solve(names, distances, site, level, random)
+    place, notes = _frame(names, shape.positions, site, level)
+    positions = place(shape.positions)
+
+    # Errors of the shape itself, or of the coordinates in this frame, whichever are larger.
+    draws = network.redrawn(shape, level or len(names) < 4, random)
+    in_frame = np.array([place(draw) for draw in draws]) - positions
+    in_shape = np.array([frames.laid_onto(draw, positions) for draw in draws]) - positions
+    sigmas = np.sqrt(np.maximum((in_frame**2).mean(axis=0), (in_shape**2).mean(axis=0)))
+    doubts = np.max([np.abs(place(r.positions) - positions) for r in (shape, *rivals)], axis=0)
+    loose = np.linalg.norm(doubts, axis=1) > _ELSEWHERE + 2 * np.linalg.norm(sigmas, axis=1)
+    if loose.any():
+        sigmas[loose] = np.maximum(sigmas, doubts)[loose]
+        notes.append(
+            f"Ambiguous: {', '.join(np.array(names)[loose])} could be mirrored or moved and fit as "
+            "well. More links to them would tell."
+        )
+    notes += _fit_notes(names, network, shape, positions, level)
+    return Survey(names, positions, sigmas, notes + left_out)
+
+
+def _natural(name: str) -> list[tuple[int, str]]:
+    """A key by which A2 sorts before A10."""
+    return [(int(part or 0), text) for text, part in re.findall(r"(\D*)(\d*)", name)]
+
+
+def _solve(
+    names: list[str],
+    distances: dict[Pair, Distance],
+    site: Site | None,
+    level: bool,
+    random: np.random.Generator,
+) -> tuple[Network, list[Shape]]:
+    ends = np.array([[names.index(name) for name in pair] for pair in distances]).T
+    lengths, scatter = np.array(list(distances.values())).T
+    scatter = np.maximum(scatter, np.median(scatter))
+    white = Network(ends, lengths, np.hypot(scatter, 0.001), 0.0)
+    network = white
+    if site is None or site.ranging.sigma is None:
+        network = Network(ends, lengths, np.hypot(scatter, _LINK_BIAS), _COMMON_BIAS)
+
+    # Noise alone lifts anchors decimetres out of a plane, so keep them in it if they fit there.
+    flat = (network if level else white).solutions(2, random)
+    spare = len(lengths) - (2 * len(names) - 3)
+    misfit = ((flat[0].misses / white.sigmas) ** 2).sum()
+    if level or len(names) < 4 or (spare > 0 and misfit < chdtri(spare, 0.001)):
+        solutions = flat
+    else:
+        solutions, spare = network.solutions(3, random), spare - (len(names) - 3)
+    if spare > 0:  # the residuals may show that links are worse than assumed
+        typical = 1.4826 * np.median(np.abs(solutions[0].misses)) * np.sqrt(len(lengths) / spare)
+        network = replace(network, sigmas=np.maximum(network.sigmas, typical))
+    return network, solutions
+
+
+def _frame(
+    names: list[str], positions: Array, site: Site | None, level: bool
+) -> tuple[Callable[[Array], Array], list[str]]:
+    """What puts a shape into the frame, and that frame in words."""
+    anchors = site.anchors if site else {}
+    known = [index for index, name in enumerate(names) if name in anchors]
+    stated = np.array([anchors[names[index]].position for index in known])
+    if len(known) >= 3 and (dimensions := layout_of(stated).dimensions) >= 2:
+        weights, target = np.zeros(len(names)), np.zeros((len(names), 3))
+        weights[known], target[known] = frames.agreeing_weights(positions[known], stated), stated
+        laid = frames.laid_onto(positions, target, weights)
+        notes = ["Frame: that of the site file, whose positions these were laid onto."]
+        if dimensions == 2 and layout_of(positions).dimensions == 3:
+            notes.append(
+                "Mirror ambiguity: the site file's anchors are in one plane, and the mirror image "
+                "in that plane fits as well. Check the side of one anchor that is out of it."
+            )
+        notes += [
+            f"{names[index]} is {miss:.2f} m from its position in the site file."
+            for index in known
+            if (miss := np.linalg.norm(laid[index] - target[index])) > _ELSEWHERE
+        ]
+        return lambda shape: frames.laid_onto(frames.laid_onto(shape, laid), target, weights), notes
+
+    chosen = frames.frame_anchors(positions)
+    roles = ("is the origin", "is on +x", "is in the plane z = 0 with y > 0", "has z > 0")
+    frame = ", ".join(f"{names[index]} {role}" for index, role in zip(chosen, roles, strict=False))
+    notes = [f"Frame: {frame}."]
+    if len(chosen) > 2 and not level:
+        base = ", ".join(names[index] for index in chosen[:3])
+        notes.append(
+            f"Ranges do not show which way is up: z is vertical only if {base} are at one height. "
+            "Otherwise give --site with rough positions, to get the result in their frame."
+        )
+    if len(chosen) > 2:
+        check = (
+            f"If {names[chosen[3]]} is on the other side, negate every z."
+            if len(chosen) > 3
+            else f"Seen from above and looking along +x, {names[chosen[2]]} must be on the left; "
+            "if not, negate every y."
+        )
+        notes.append(f"Mirror ambiguity: the mirror image fits the ranges as well. {check}")
+    return lambda shape: frames.in_convention(shape, chosen), notes
+
+
+def _fit_notes(
+    names: list[str], network: Network, shape: Shape, positions: Array, level: bool
+) -> list[str]:
+    rms = np.sqrt(np.mean(shape.misses**2))
+    notes = [f"Links: {len(shape.misses)}. RMS residual: {rms:.3f} m."]
+    dimensions = layout_of(positions).dimensions
+    if len(shape.misses) <= (2 * len(names) - 3 if level or len(names) < 4 else 3 * len(names) - 6):
+        notes[0] += " No link is spare, so a wrong one may not show."
+    if dimensions < 2:
+        notes.append("The anchors are collinear: too few directions to locate an agent.")
+    elif dimensions == 2 and not level:
+        notes.append(
+            "The anchors are coplanar, so ranges say little of their heights. If they are at one "
+            "height, --level makes the rest more certain."
+        )
+    if abs(shape.bias) > 0.05:
+        notes.append(
+            f"All ranges read about {shape.bias:+.2f} m off, which was allowed for. That is a "
+            f"`bias` of {shape.bias / 2:.2f} for each radio."
+        )
+    for (a, b), miss, sigma in zip(network.ends.T, shape.misses, network.sigmas, strict=True):
+        if abs(miss) > max(4 * sigma, 0.2):
+            notes.append(f"{names[a]}-{names[b]} reads {miss:+.2f} m off; is its path blocked?")
+    if np.median(network.lengths) > _BEYOND_UWB:
+        notes.append(
+            "These ranges look like centimetres (cm) or millimetres (mm), not metres. If so, "
+            "call the log's column range_cm or range_mm."
+        )
+    return notes

@@ -1,0 +1,77 @@
+"""`coop-loc check`: a site file's faults, and the accuracy that its anchors can give."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from coop_localization.cli import options
+
+if TYPE_CHECKING:
+    from coop_localization.analysis.coverage import Coverage
+    from coop_localization.site.settings import Site
+
+_GRID = 120  # cells along each side
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_site(parser)
+    parser.add_argument(
+        "--height",
+        type=options.finite_float,
+        metavar="METRES",
+        help="the height of the map; by default that of the agents' priors, or 1.2",
+    )
+    parser.add_argument("--out", type=Path, metavar="DIR", help="also write report.html there")
+
+
+def run(args: argparse.Namespace) -> int:
+    from coop_localization.analysis import coverage
+    from coop_localization.analysis.output import results_folder
+    from coop_localization.analysis.site_faults import site_faults
+    from coop_localization.analysis.site_report import site_report
+    from coop_localization.simulation.scenario import realise
+
+    site = realise(options.site_from(args))
+    faults = site_faults(site)
+    height = coverage.usual_height(site) if args.height is None else args.height
+    grid = coverage.coverage(site, height, _GRID, _GRID)
+    remarks = _remarks(site, grid)
+    if args.out is not None:
+        with results_folder(args.out) as results:
+            title = f"Check of {Path(args.site).name}"
+            results.text("report.html", site_report(title, site, faults, grid, remarks))
+    print(f"{args.site} is valid. Anchors: {len(site.anchors)}. Agents: {len(site.agents)}.")
+    for fault in faults:
+        print(f"warning: {fault.text}")
+    print("", *remarks, "", "Horizontal error:", *coverage.text_map(site, height), sep="\n")
+    if args.out is not None:
+        print(f"Report: {args.out / 'report.html'}")
+    return 0
+
+
+def _remarks(site: Site, grid: Coverage) -> list[str]:
+    from coop_localization.analysis.coverage import describe
+    from coop_localization.estimation.diagnosis.layout import layout_notes
+
+    remarks = [
+        f"Accuracy at a height of {grid.height:.3g} m, from one range to each anchor in reach with "
+        f"sigma {site.ranging.nominal_sigma:g} m:"
+    ]
+    horizontal = "Horizontal, with the height known" if grid.height_known else "Horizontal"
+    for label, errors in ((horizontal, grid.horizontal), ("Vertical", grid.vertical)):
+        median, high, share = describe(errors)
+        text = (
+            f"median {median:.2f} m, 90th percentile {high:.2f} m"
+            if share > 0.005
+            else "no fix anywhere"
+        )
+        if 0.005 < share < 0.995:
+            text += f", and no fix in {100 * (1 - share):.0f} % of the area"
+        remarks.append(f"{label}: {text}.")
+    remarks.append(
+        "Filtering and ranges between agents do better; bias, blocked paths and mirror images do "
+        "worse." + (" Mobile anchors count where they start." if site.mobile_anchors else "")
+    )
+    return remarks + layout_notes(site)
