@@ -1,7 +1,7 @@
 """What one drone has heard of the other robots, on its own clock, and what their silence means."""
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from coop_localization.clocks import ClockAligner
 from coop_localization.datatypes import Array, Belief, Status
 from coop_localization.motion import acceleration_noise, predict
-from coop_localization.planning.geometry import as_boxes, grown
+from coop_localization.planning.geometry import as_boxes, grown, lengths
 from coop_localization.planning.limits import Limits
 from coop_localization.planning.plan import MAX_RELAYED, Plan
 from coop_localization.planning.situation import Peer
@@ -21,7 +21,7 @@ SILENT = 1.5  # s without word after which another drone is silent, not just lat
 PLAN_LIFE = 3.0  # periods
 _SURELY = 0.7  # share of the data reach within which a robot should be heard
 _VAGUEST = 1e6  # m²
-_TRAIL_LIFE = 30.0  # s; by then an agent may have walked into where a drone has looked
+_REMEMBERED = 24  # of the agents that it does not hear, it plans for the nearest so many
 
 
 class _Sighting(NamedTuple):
@@ -44,7 +44,6 @@ class Picture:
             for other, anchor in site.mobile_anchors.items()
             if other != name
         }
-        self._trail: deque[tuple[float, Array]] = deque()
         self._heard = -math.inf  # when any agent last was
         self._heard_near = -math.inf  # and one that was surely within data reach
 
@@ -104,13 +103,25 @@ class Picture:
         cut_off = self._heard_near >= self._heard - STALE and now - self._heard < settings.patience
         return "stale beliefs" if cut_off else ""
 
-    def agents(self, now: float) -> tuple[Belief, ...]:
-        """Every agent that has a known or an expected place, predicted to now."""
+    def agents(self, now: float, here: Array) -> tuple[Belief, ...]:
+        """The agents to plan for, predicted to now."""
         if self._expected is None:
             self._expected = _expected_agents(self._site, now)
         known = self._expected | self._agents
+        unheard = [
+            name
+            for name, belief in known.items()
+            if name not in self._agents or now - belief.time > SILENT
+        ]
+        if len(unheard) > _REMEMBERED:
+            places = np.array([known[name].mean for name in unheard])[:, :3]
+            for index in lengths((places - here).T).argsort()[_REMEMBERED:]:
+                del known[unheard[index]]
+        beliefs = (predict(known[name], now) for name in self._site.agents if name in known)
+        # The links of an old belief are no sign that it is being served now.
         return tuple(
-            _tamed(predict(known[name], now)) for name in self._site.agents if name in known
+            _tamed(replace(belief, neighbours=()) if belief.name in unheard else belief)
+            for belief in beliefs
         )
 
     def agents_near(self, now: float, here: Array, distance: float) -> list[Belief]:
@@ -122,8 +133,15 @@ class Picture:
                 near.append(predict(belief, now))
         return near
 
-    def peers(self, now: float) -> tuple[Peer, ...]:
-        return tuple(self._peer(name, seen, now) for name, seen in self._sightings.items())
+    def peers(self, now: float, here: Array) -> tuple[Peer, ...]:
+        """The other drones, but for those that are both far off and long unheard."""
+        settings = self._site.planner
+        return tuple(
+            self._peer(name, seen, now)
+            for name, seen in self._sightings.items()
+            if now - seen.time < max(settings.patience, SILENT)
+            or math.dist(seen.position, here) < (settings.data_reach or math.inf)
+        )
 
     def to_relay(self) -> tuple[Belief, ...]:
         """The newest beliefs, if other drones may not hear them for themselves."""
@@ -131,15 +149,6 @@ class Picture:
             return ()
         newest = sorted(self._agents.values(), key=lambda belief: -belief.time)[:MAX_RELAYED]
         return tuple(replace(belief, error_samples=None) for belief in newest)
-
-    def trail(self, now: float, here: Array) -> tuple[tuple[float, Array], ...]:
-        """Notes where the drones are, and returns where they have been lately."""
-        if not self._trail or now - self._trail[-1][0] >= 1.0:
-            fresh = [seen.position for seen in self._sightings.values() if now - seen.time < SILENT]
-            self._trail.extend((now, position) for position in (here, *fresh))
-        while self._trail[0][0] < now - _TRAIL_LIFE:
-            self._trail.popleft()
-        return tuple(self._trail)
 
     def _sight(self, name: str, time: float, position: Array, here: Array | None) -> None:
         if time >= self._sightings[name].time:
@@ -186,7 +195,9 @@ def _tamed(belief: Belief) -> Belief:
 
 def _expected_agents(site: Site, now: float) -> dict[str, Belief]:
     """Where to look for agents that have not been heard: their priors, else anywhere in bounds."""
-    expected = {}
+    expected: dict[str, Belief] = {}
+    if site.planner.data_reach is None:
+        return expected  # one that is not heard is not running
     for name, agent in site.agents.items():
         if agent.prior is not None:
             position, sigma = np.array(agent.prior.position), np.array(agent.prior.sigma)

@@ -9,6 +9,8 @@ import numpy as np
 
 from coop_localization.datatypes import MAX_MAGNITUDE, Array, Belief, Finding
 from coop_localization.planning import guard
+from coop_localization.planning.dispatch import service_radius
+from coop_localization.planning.finding import SearchLog
 from coop_localization.planning.flight import Flight
 from coop_localization.planning.geometry import hull
 from coop_localization.planning.limits import WIDENING, Limits
@@ -41,6 +43,7 @@ class Planner:
         site = self._site
         self._picture = Picture(site, self._limits, self.name, self.dropped)
         self._flight = Flight(site.anchors[self.name].response_time, site.planner.period)
+        self._log = SearchLog(site, service_radius(site, self._limits))
         self._plan: Plan | None = None
         self._plans_made = 0
         self._now = -math.inf
@@ -82,14 +85,19 @@ class Planner:
         if flight.pose is None or self._grounded(now):
             return None
         self._plans_made += 1
+        here, target = flight.pose, self._plan.target if self._plan else ""
+        agents, peers = picture.agents(now, here), picture.peers(now, here)
+        active = (peer.position for peer in peers if peer.plan is not None)
+        self._log.note(now, here, active, agents, target)
         return Situation(
             now,
-            flight.pose + flight.drift(now)[-1],
+            here + flight.drift(now)[-1],
             flight.velocity(now),
-            picture.agents(now),
-            picture.peers(now),
-            self._plan.target if self._plan else "",
-            picture.trail(now, flight.pose),
+            agents,
+            peers,
+            target,
+            self._log.trail(),
+            self._log.hopes(),
             picture.to_relay(),
             (*self._seed, self._plans_made),
         )
@@ -128,7 +136,7 @@ class Planner:
         fence = limits.inner_fence
         if plan.note and limits.breach(plan.waypoints[0]):  # the way back may be a detour
             fence = hull(fence, plan.waypoints.T)
-        peers = self._picture.peers(now)
+        peers = self._picture.peers(now, here)
         drift = flight.drift(now)
         horizon = limits.speed * (reaction + limits.speed / limits.acceleration)
         horizon += 2 * limits.clearance + WIDENING + limits.margin + np.abs(drift).sum(axis=1).max()

@@ -1,4 +1,4 @@
-"""From a situation to a plan. Each policy is a set of terms for one search with one set of limits."""
+"""From a situation to a plan. Each policy is a set of terms for the same search and limits."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace

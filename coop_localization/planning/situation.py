@@ -25,8 +25,9 @@ class Situation:
     position: Array  # (3,) where the commands so far leave the drone, once its lag has run out
     velocity: Array  # (3,) the last command
     agents: tuple[Belief, ...]  # predicted to `time`
-    peers: tuple[Peer, ...] = ()
-    target: str = ""  # of the last plan
-    trail: tuple[tuple[float, Array], ...] = ()  # times and places where drones have been lately
-    relayed: tuple[Belief, ...] = ()  # to pass on
-    draw: tuple[int, ...] = (0,)  # seeds the random policy
+    peers: tuple[Peer, ...]
+    target: str  # of the last plan
+    trail: Array  # (3, n) where drones have been lately
+    hopes: dict[str, float]  # below 1 for each agent that it has looked for in vain
+    relayed: tuple[Belief, ...]  # to pass on
+    draw: tuple[int, ...]  # seeds the random policy

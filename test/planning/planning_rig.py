@@ -99,7 +99,7 @@ class Rig:
         return self.now + self.clocks.get(name, 0.0)
 
     def _inform(self):
-        for name in self.planners.keys() - self.dead if self.dead else self.planners:
+        for name in sorted(self.planners.keys() - self.dead):
             noise = self.site.anchors[name].position_sigma * self._random.normal(size=3)
             pose = self.positions[name] + noise
             self.planners[name].receive_pose(pose, self._clock(name))

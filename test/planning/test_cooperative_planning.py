@@ -121,6 +121,18 @@ def test_it_searches_where_an_agent_may_be_when_it_is_not_where_expected():
     assert (np.linalg.norm(places[:, None] - track, axis=2).min(axis=1) < 30).mean() > 0.8
 
 
+@pytest.mark.parametrize("reach", [None, 25.0])
+def test_it_gives_up_on_an_agent_that_never_answers(reach):
+    site = make_site({"drone": drone((0, 0, 9), **FAST)}, ("gone", "walker"), reach=reach, beam=5)
+    agents = [
+        belief("gone", (0, 0, 1), 3.0, status=Status.LOST),
+        belief("walker", (200, 0, 1), 1.0),
+    ]
+    rig = Rig(site, agents, tick=1.0)
+    assert rig.fly(5).plans["drone"].target == "gone"
+    assert rig.fly(85).track()[:, 0].max() > 110
+
+
 def two_groups(**planner):
     anchors = {"a": drone((0, -3, 9), **FAST), "b": drone((0, 3, 9), **FAST)}
     site = make_site(anchors, ("east", "west"), reach=25, **planner)

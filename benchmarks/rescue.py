@@ -1,0 +1,188 @@
+"""Planning in `rescue`: against parked drones and the paper's cost, and each part's share."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import argparse
+import itertools
+import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+
+from coop_localization.analysis.metrics import NEES_99, nees, squared_error
+from coop_localization.planning import cooperative, dispatch, policies
+from coop_localization.planning.cooperative import CooperativeCost
+from coop_localization.planning.forecast import Forecast
+from coop_localization.planning.geometry import as_boxes, beyond, blocked
+from coop_localization.planning.picture import Picture
+from coop_localization.simulation.loop import Loop
+from coop_localization.site.loader import load_site
+
+SETTLING = 50.0  # s left out of the errors, but not of the safety figures
+DEFAULT, PARKED, PAPER = "Cooperative cost (the default)", "Parked drones", "The paper's cost"
+SETTINGS = {
+    PARKED: ["planner.policy=static"],
+    PAPER: ["planner.cost=paper"],
+    "Horizon 1": ["planner.horizon=1"],
+    "Horizon 2": ["planner.horizon=2"],
+    "Horizon 10": ["planner.horizon=10"],
+}
+
+
+def _forgetful_keep(cost, moves, parents, keep=CooperativeCost.keep):
+    ways, worth = cost._level
+    cost._level = ways, 0.0 * worth
+    keep(cost, moves, parents)
+
+
+def _one_hypothesis(situation, within, hypotheses=cooperative._hypotheses):
+    agents = tuple(replace(agent, modes=()) for agent in situation.agents)
+    return hypotheses(replace(situation, agents=agents), within)
+
+
+def _without_trail(site, agent, situation, where_to_look=dispatch.where_to_look):
+    return where_to_look(site, agent, replace(situation, trail=np.zeros((3, 0))))
+
+
+# The product has no switches for these, so each part is taken out from here.
+REMOVALS = {
+    "No flying to far groups": [(policies, "dispatch", lambda *_: None)],
+    "No shared plans": [(Picture, "hear_plan", lambda *_: None)],
+    "No information carried along the path": [(CooperativeCost, "keep", _forgetful_keep)],
+    "No ranges between agents": [
+        (Forecast, "from_neighbours", lambda self, *_: np.zeros((len(self.means), 3, 3))),
+        (Forecast, "influence", lambda self, _: np.tile(np.eye(3), (len(self.means), 1, 1))),
+    ],
+    "No reach in the cost": [(cooperative, "link_chance", lambda d, *_: np.ones_like(d))],
+    "No separate hypotheses": [(cooperative, "_hypotheses", _one_hypothesis)],
+    "No curvature of ranges": [(CooperativeCost, "curvature", staticmethod(lambda *_: 0.0))],
+    "No search for missing agents": [(dispatch, "where_to_look", _without_trail)],
+    "No relayed beliefs": [(Picture, "to_relay", lambda _: ())],
+}
+
+
+class Run(NamedTuple):
+    mean_squared_error: float
+    coverage: float
+    median_error: float
+    breaches: int  # command intervals with a drone past its fence, a box or another's clearance
+    drone_distance: float  # the least, m
+    agent_distance: float
+    seconds: float
+
+
+def fly(variant, seed, duration):
+    started = time.process_time()
+    site = load_site("rescue", SETTINGS.get(variant, ()))
+    loop, truths, errors = Loop(site, seed), [], []
+    advance = loop.world.advance_to
+
+    def watched(now):
+        ranges = advance(now)
+        truths.append(loop.world.truth())
+        return ranges
+
+    with ExitStack() as stack:
+        for owner, name, stand_in in [
+            (loop.world, "advance_to", watched),
+            *REMOVALS.get(variant, ()),
+        ]:
+            stack.enter_context(patch.object(owner, name, stand_in))
+        for step in loop.run(duration):
+            if step.time > SETTLING:
+                pairs = [(step.beliefs[name], step.truth[name]) for name in site.agents]
+                errors += [(squared_error(*pair), nees(*pair) <= NEES_99) for pair in pairs]
+    tracks = {name: np.array([truth[name] for truth in truths]).T for name in truths[0]}
+    median = np.sqrt(np.median(errors, axis=0)[0])
+    return Run(
+        *np.mean(errors, axis=0), median, *safety(site, tracks), time.process_time() - started
+    )
+
+
+def safety(site, tracks):
+    """From true tracks, (3, commands): breaches, and the least distances to drones and agents."""
+
+    def distances(pairs):
+        return np.array([np.linalg.norm(tracks[a] - tracks[b], axis=0) for a, b in pairs])
+
+    drones = site.mobile_anchors
+    apart = distances(itertools.combinations(drones, 2))
+    breaches = (apart < max(drone.clearance for drone in drones.values())).sum()
+    for name, drone in drones.items():
+        track = tracks[name]
+        breaches += (beyond(as_boxes([drone.fence])[0], track) > 0.0).sum()
+        breaches += blocked(as_boxes(site.keep_out), track[:, :-1], track[:, 1:]).sum()
+    return int(breaches), apart.min(), distances(itertools.product(drones, site.agents)).min()
+
+
+def ratio(runs, others):
+    """Of RMSEs over the seeds that both have, with a 95 % interval from resampling the seeds."""
+    errors = np.array(
+        [(a.mean_squared_error, b.mean_squared_error) for a, b in zip(runs, others, strict=False)]
+    )
+    draws = np.random.default_rng(0).integers(len(errors), size=(2000, len(errors)))
+    low, high = np.percentile(np.sqrt(np.divide(*errors[draws].sum(axis=1).T)), [2.5, 97.5])
+    return f"{np.sqrt(np.divide(*errors.sum(axis=0))):.2f} ({low:.2f} to {high:.2f})"
+
+
+def row(variant, runs, default):
+    squared, coverage, median, breaches, drones, agents, _ = np.transpose(runs)
+    cells = [
+        variant,
+        len(runs),
+        f"{np.sqrt(squared.mean()):.2f}",
+        f"{np.median(median):.2f}",
+        "" if runs is default else ratio(runs, default),
+        f"{100 * coverage.mean():.0f} %",
+        int(breaches.sum()),
+        f"{drones.min():.1f}",
+        f"{agents.min():.1f}",
+    ]
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="two short runs of the headline rows")
+    parser.add_argument("--seeds", type=int, default=50, help="for the headline rows")
+    parser.add_argument(
+        "--part-seeds", type=int, default=12, help="for the other rows; 0 skips them"
+    )
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    args = parser.parse_args()
+    seeds, part_seeds, duration = (
+        (2, 0, 80.0) if args.quick else (args.seeds, args.part_seeds, None)
+    )
+    counts = dict.fromkeys([DEFAULT, PAPER, PARKED], seeds)
+    if part_seeds:
+        counts |= {name: part_seeds for name in [*REMOVALS, *SETTINGS] if name not in counts}
+
+    print(
+        "| `rescue` | Seeds | RMSE, m | Median error, m | RMSE ÷ default's (95 %) | Inside 99 % "
+        "| Breaches | Nearest drone, m | Nearest agent, m |\n" + "|---" * 9 + "|"
+    )
+    results = {}
+    with ProcessPoolExecutor(args.workers) as pool:
+        for variant, count in counts.items():
+            runs = pool.map(fly, [variant] * count, range(1, count + 1), [duration] * count)
+            results[variant] = list(runs)
+            print(row(variant, results[variant], results[DEFAULT]), flush=True)
+
+    everything = [run for runs in results.values() for run in runs]
+    print("\n| Default planner | Measured | Target |\n|---|---|---|")
+    print(f"| RMSE ÷ parked drones' | {ratio(results[DEFAULT], results[PARKED])} | at most 0.33 |")
+    print(
+        f"| RMSE ÷ the paper's cost's | {ratio(results[DEFAULT], results[PAPER])} | at most 0.8 |"
+    )
+    print(f"| Breaches in all {len(everything)} runs | {sum(r.breaches for r in everything)} | 0 |")
+    print(f"\nProcessor time: {sum(run.seconds for run in everything):.0f} s.")
+
+
+if __name__ == "__main__":
+    main()
