@@ -30,7 +30,7 @@ _REASONS = {
     "too_many_peers": "To a neighbour beyond the nearest ones that an agent listens to.",
     "unreadable_row": "A row of the file that could not be read.",
     "cut_off_line": "The file's last line was incomplete.",
-    "stray_time": "Its time is hours from all the others.",
+    "stray_time": "Its time is far from all the others.",
     "malformed_message": "A message of the bag that could not be read.",
 }
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 
@@ -21,15 +22,17 @@ class BagClocks:
         self._delays: list[Trace] = []
         self._counts: Counter[int] = Counter()
 
-    def note(self, topic: str, time: float, received: float) -> int:
-        """The number of this message's clock. `time` equals `received` if it has no stamp."""
-        number = self._numbers.setdefault((topic, time != received), len(self._numbers))
+    def note(self, topic: str, stamp: float, received: float) -> tuple[int, float]:
+        """The number of a message's clock, and its time on it. NaN stands for no stamp."""
+        stamped = not math.isnan(stamp)
+        time = stamp if stamped else received
+        number = self._numbers.setdefault((topic, stamped), len(self._numbers))
         if number == len(self._delays):
             self._delays.append(Trace(1, 64))
         if self._delays[number].wants_next():
             self._delays[number].keep(received - time)
         self._counts[number] += 1
-        return number
+        return number, time
 
     def unify(self, ranges: Store, others: Iterable[Store]) -> None:
         """Shift the rows of each clock that stands steadily off that of the ranges."""

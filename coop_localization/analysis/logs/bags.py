@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +25,8 @@ from coop_localization.site.settings import Site
 
 _POSE = "geometry_msgs/msg/PoseStamped"
 
-# From a message and its receive time to rows that lack only their origin.
-_Convert = Callable[[Any, float], list[tuple[float, str, str, float, float, float]]]
+# From a message to rows that lack their origin, and have NaN for a time if it has no stamp.
+_Convert = Callable[[Any], list[tuple[float, str, str, float, float, float]]]
 
 
 def read_bag(path: Path, site: Site | None) -> tuple[Store, Store | None, Store | None]:
@@ -54,10 +55,10 @@ def read_bag(path: Path, site: Site | None) -> tuple[Store, Store | None, Store 
                 except (AnyReaderError, UnicodeDecodeError):
                     ranges.dropped["malformed_message"] += 1
                     continue
-                received = nanoseconds / 1e9
-                if rows := convert(message, received):
-                    clock = clocks.note(connection.topic, rows[0][0], received)
-                    store.add((*row, clock) for row in rows)
+                if rows := convert(message):
+                    clock, time = clocks.note(connection.topic, rows[0][0], nanoseconds / 1e9)
+                    # Each range of a message may have a stamp of its own.
+                    store.add((time if math.isnan(r[0]) else r[0], *r[1:], clock) for r in rows)
     if foreign:
         ranges.dropped += foreign.dropped
     clocks.unify(ranges, (poses, truth))
@@ -111,34 +112,34 @@ def _range_topics(
         reader = foreign.reader(topic) if foreign else None
         # A radio node that ran during the recording has published the same ranges again.
         if reader and (f"/{reader.family.robot}/ranges", RANGE_ARRAY) not in keys:
-            yield (topic, kind), _as_rows(reader.read)
+            yield (topic, kind), _as_rows(partial(reader.read, arrival=math.nan))
 
 
-def _stamp(message: Any, received: float) -> float:
+def _stamp(message: Any) -> float:
     stamp = message.header.stamp
-    return float(stamp.sec + stamp.nanosec / 1e9) or received
+    return float(stamp.sec + stamp.nanosec / 1e9) or math.nan
 
 
-def _own_ranges(robot: str) -> Callable[[Any, float], list[Range]]:
-    def read(message: Any, received: float) -> list[Range]:
-        time, source = _stamp(message, received), message.source or robot
+def _own_ranges(robot: str) -> Callable[[Any], list[Range]]:
+    def read(message: Any) -> list[Range]:
+        time, source = _stamp(message), message.source or robot
         return [Range(time, source, r.target, r.range, r.variance) for r in message.ranges]
 
     return read
 
 
-def _as_rows(read: Callable[[Any, float], list[Range]]) -> _Convert:
+def _as_rows(read: Callable[[Any], list[Range]]) -> _Convert:
     # Rounding to a micrometre gives back the decimal that a float32 stands for.
-    return lambda message, received: [
+    return lambda message: [
         (time, a[:LONGEST_ID], b[:LONGEST_ID], round(storable(length), 6), storable(variance), 0.0)
-        for time, a, b, length, variance in read(message, received)
+        for time, a, b, length, variance in read(message)
     ]
 
 
 def _position_of(name: str) -> _Convert:
-    def convert(message: Any, received: float) -> list[Any]:
+    def convert(message: Any) -> list[Any]:
         place = message.pose.position
-        row = (_stamp(message, received), name, "", place.x, place.y, place.z)
+        row = (_stamp(message), name, "", place.x, place.y, place.z)
         return [row] if math.hypot(*row[3:]) < MAX_MAGNITUDE else []
 
     return convert

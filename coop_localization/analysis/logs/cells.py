@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from datetime import datetime, timezone
 
 from coop_localization.analysis.output import from_text
@@ -11,7 +12,7 @@ from coop_localization.analysis.output import from_text
 LONGEST_ID = 64
 
 _MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none", "#num!", "#value!", "#div/0!"}
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060"))
+_INVISIBLE = "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060"
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _CLOCK = r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d*)?))?"
 _ZONE = r" ?(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?"
@@ -37,7 +38,7 @@ class Ambiguous(ValueError):
 
 def clean(cell: str) -> str:
     """Without padding, invisible characters, and the wrappers that mark text in a spreadsheet."""
-    cell = cell.translate(_INVISIBLE).strip()
+    cell = cell.strip().strip(_INVISIBLE).strip()
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1].strip()
     if len(cell) > 1 and cell[0] + cell[-1] in ("''", '""', "“”"):
@@ -67,7 +68,7 @@ class Cells:
                 return float(cell)
             except ValueError:
                 pass
-        text = re.sub(r"\s", " ", clean(cell)).replace("−", "-").lstrip("'")
+        text = unicodedata.normalize("NFKC", clean(cell)).replace("−", "-").lstrip("'")
         if text.casefold() in _MISSING:
             return math.nan
         mark = "," if "," in text else "." if "." in text else ""

@@ -19,6 +19,7 @@ from coop_localization.text import open_text
 LONGEST_LINE = 65_536  # characters
 MOST_TITLE_LINES = 200
 _UNREADABLE_SHARE = 0.02  # more than this is no accident, but another format
+_FOOTER_ROWS = 2  # such as a total; left out however short the file
 _UNREADABLE_AT_ONCE = 1000  # and so many need not be read to the end
 _ARCHIVES = {
     "PK\x03\x04": "a spreadsheet or a zip file",
@@ -104,8 +105,15 @@ class Table:
 
     def _find_header(self, lines: Iterator[str]) -> Header:
         nearest: tuple[int, Header] | None = None
+        unclosed = ""
         for line in itertools.islice(lines, MOST_TITLE_LINES):
             header = read_header(line, self._columns)
+            if line.count('"') % 2 and not unclosed:  # a line break in a cell of the header?
+                unclosed = line
+                continue
+            if unclosed and line.count('"') % 2:
+                header = read_header(f"{unclosed.rstrip()} {line}", self._columns)
+            unclosed = ""
             if all(column in header.places for column in self._required):
                 return header
             if len(header.places) > (len(nearest[1].places) if nearest else 0):
@@ -128,7 +136,7 @@ class Table:
                 self.line -= spanned - 1
                 raise self._error("a quote opens here and swallows the next rows; close it")
             text = "".join(row).strip()
-            if not text or text.startswith("#") or row == header.cells:
+            if not text or row == header.cells or (text[0] == "#" and self._is_comment(row)):
                 continue
             if not self._line_ended and _is_cut_off(row, earlier):
                 self.dropped["cut_off_line"] += 1
@@ -137,8 +145,16 @@ class Table:
             earlier.append(row)
             yield row
 
+    def _is_comment(self, row: list[str]) -> bool:
+        """Whether a row that starts with # has no spreadsheet's error or id in that place."""
+        places = self._header.places
+        starts_with_id = 0 in (places.get(column) for column in ("from", "to", "id"))
+        if len(row) < len(self._header.cells):
+            return True
+        return not (starts_with_id or re.fullmatch(r"#(N/A|[A-Z/0]+[!?]|#+)", row[0]))
+
     def _read_all(self, records: Iterator[list[str]], read: Callable[[], T]) -> Iterator[T]:
-        good = bad = 0
+        good = bad = inner = 0  # `inner` counts the bad rows that good ones follow
         first_fault = (0, "")
         width = len(self._header.cells)
         for self._row in records:
@@ -152,14 +168,17 @@ class Table:
                         )
                     )
                 yield read()
-                good += 1
+                good, inner = good + 1, bad
             except Unreadable as error:
+                if not good and not re.search(r"\d", "".join(self._row)):
+                    continue  # the units, or a rule under the header
                 if not bad:
                     first_fault = self.line, str(error)
                 bad += 1
                 if bad > _UNREADABLE_AT_ONCE and bad > good:
                     break
-        if bad > _UNREADABLE_SHARE * (good + bad):
+        counted = inner if good and bad - inner <= _FOOTER_ROWS else bad
+        if counted > _UNREADABLE_SHARE * (good + bad):
             self.line, problem = first_fault
             raise self._error(f"{problem}; mend or delete the rows like it ({bad:,} so far)")
         if not good:

@@ -20,6 +20,7 @@ from coop_localization.datatypes import Finding
 from coop_localization.errors import InputError
 
 LONGEST_GAP = 2 * 3600.0  # s; after a longer silence a new part begins
+_STRAY_GAP = 300.0  # s between a few rows that are out of order and all the others
 _HALF_WINDOW = 15  # rows
 _MOST_RUNS = 1000  # more drops than this are no clock's doing
 _SHORTEST_RUN = 2.0  # s
@@ -27,17 +28,19 @@ _SHORTEST_SPELL = 5  # rows of one link
 _STEADY = 0.5  # s
 _SAME_VALUE = 0.5  # m
 _ADJOINING = 10.0  # s
+_AFRESH = "What follows is taken as a new recording, and the estimators start afresh there."
 
 
 def arrange(store: Store) -> None:
     """Fill in `store.parts`, mending or dropping the times that cannot be right."""
-    if _goes_back(store):
+    disordered = _goes_back(store)
+    if disordered:
         survey = _survey(store)
         if survey.in_arrival_order:
             _mend_spells(store, survey.spells)
             _split_at_jumps(store, survey.run_starts)
     store.query("CREATE INDEX by_time ON rows (part, time, a, b, x)")
-    _split_at_gaps(store)
+    _list_parts(store, _STRAY_GAP if disordered else LONGEST_GAP)
 
 
 def _goes_back(store: Store) -> bool:
@@ -56,6 +59,7 @@ class _Spell:
     offset: float
     impossible: bool  # ahead, or back before the link's last row: mere delay does neither
     rows: int = 1
+    lasted: float = 0.0  # s, on the file's clock
 
 
 @dataclass
@@ -88,7 +92,7 @@ def _survey(store: Store) -> _Survey:
     start = previous = -math.inf
 
     def close(spell: _Spell | None) -> None:
-        if spell and spell.impossible and spell.rows >= _SHORTEST_SPELL:
+        if spell and spell.impossible and spell.rows >= _SHORTEST_SPELL and spell.lasted > _STEADY:
             survey.spells.append(spell)
 
     for rowid, link, time, clock in _with_clock(store):
@@ -101,6 +105,8 @@ def _survey(store: Store) -> _Survey:
         offset, spell = time - clock, open_spells.get(link)
         if spell and (abs(offset - spell.offset) <= _STEADY or time == spell.time):
             spell.last, spell.rows = rowid, spell.rows + 1
+            spell.lasted = clock - (spell.time - spell.offset)
+            spell.impossible |= time == spell.time and spell.lasted > TOLERANCE
         else:
             close(open_spells.pop(link, None))
             if abs(offset) > TOLERANCE:
@@ -156,10 +162,7 @@ def _split_at_jumps(store: Store, run_starts: list[int]) -> None:
         cause = _cause(store, part_start, first, after - 1)
         if cause == "jump":
             part_start, part = first, part + 1
-            text = (
-                f"The clock jumps back at {store.place(first)}. What follows is taken as a new "
-                "recording, and the estimators start afresh there."
-            )
+            text = f"The clock jumps back at {store.place(first)}. {_AFRESH}"
             store.findings.append(Finding("clock_jump", store.place(first), text))
         elif cause == "overlap":
             merged.append(first)
@@ -205,33 +208,47 @@ def _cause(
     return "jump" if following is not None and following - end > _ADJOINING else "order"
 
 
-def _split_at_gaps(store: Store) -> None:
-    """List the parts. A few rows far in time from all the others are dropped."""
-    islands: list[list[float]] = []  # old part, start, end, rows
+def _islands(store: Store, gap: float) -> Iterator[tuple[Part, int]]:
+    """The stretches between gaps, and how many rows each has."""
+    number, start, end, rows = 0, 0.0, 0.0, 0
     for part, time in store.query("SELECT part, time FROM rows ORDER BY part, time"):
-        if not islands or part != islands[-1][0] or time - islands[-1][2] > LONGEST_GAP:
-            if len(islands) == _MOST_RUNS:
-                raise InputError(
-                    f"{store.path}: its times are hours apart; they should be seconds, or else "
-                    "name the unit in the header, such as time_us"
-                )
-            islands.append([part, time, time, 0])
-        islands[-1][2] = time
-        islands[-1][3] += 1
-    largest = max((rows for *_, rows in islands), default=0)
-    for part, start, end, rows in islands:
-        if rows < largest and (end == start or rows < min(_SHORTEST_SPELL, 0.1 * largest)):
-            store.dropped["stray_time"] += int(rows)
-            continue
-        if store.parts and store.parts[-1].number == part:
-            hours = (start - store.parts[-1].end) / 3600
+        if not rows or part != number or time - end > gap:
+            if rows:
+                yield Part(number, start, end), rows
+            number, start, rows = part, time, 0
+        end, rows = time, rows + 1
+    if rows:
+        yield Part(number, start, end), rows
+
+
+def _list_parts(store: Store, stray_gap: float) -> None:
+    """Cut at the long gaps. A few rows far in time from all the others are dropped."""
+    largest = max((rows for _, rows in _islands(store, stray_gap)), default=0)
+    strays = []
+    for island, rows in _islands(store, stray_gap):
+        last = store.parts[-1] if store.parts else None
+        if island.end - island.start < TOLERANCE and rows < 0.2 * largest:
+            strays.append(island)
+        elif last is None or last.number != island.number:
+            store.parts.append(island)
+        elif island.start - last.end <= LONGEST_GAP:
+            store.parts[-1] = last._replace(end=island.end)
+        else:
+            store.parts.append(island)
             text = (
-                f"The clock of {store.path.name} jumps {hours:,.1f} h ahead, to {start:.1f} s. "
-                "What follows is taken as a new recording, and the estimators start afresh there."
+                f"The clock of {store.path.name} jumps {(island.start - last.end) / 3600:,.1f} h "
+                f"ahead, to {island.start:.1f} s. {_AFRESH}"
             )
-            store.findings.append(Finding("clock_jump", f"{store.path.name} {start:.1f}", text))
-        store.parts.append(Part(int(part), start, end))
-    if strays := store.dropped["stray_time"]:
+            store.findings.append(Finding("clock_jump", f"{store.path.name} {island.start}", text))
+        if max(len(store.parts), len(strays)) > _MOST_RUNS:
+            raise InputError(
+                f"{store.path}: its times are hours apart; they should be seconds, or else name "
+                "the unit in the header, such as time_us"
+            )
+    if strays:
+        count = store.change("DELETE FROM rows WHERE part = ? AND time BETWEEN ? AND ?", strays)
+        store.dropped["stray_time"] += count
         store.notes.append(
-            f"{store.path.name}: rows left out for times hours from all the others: {strays:,}."
+            f"{store.path.name}: rows left out for a time far from all the others, such as "
+            f"{strays[0].start:.1f} s: {count:,}."
         )

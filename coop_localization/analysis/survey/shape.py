@@ -59,7 +59,8 @@ class Network:
             return matrix if count <= _DENSE_UP_TO else sparse.csr_matrix(matrix)
 
         unknowns = np.append(start, 0.0)
-        for loss in ("soft_l1", "cauchy"):  # the second needs a good start, and ignores outliers
+        # Cauchy's loss ignores outliers but needs a good start. Redrawn lengths have none.
+        for loss in ("soft_l1", "cauchy") if lengths is None else ("linear",):
             result = least_squares(
                 residuals, unknowns, jacobian, loss=loss, f_scale=2.0, max_nfev=60, ftol=1e-6
             )
@@ -72,7 +73,9 @@ class Network:
     def solutions(self, dimensions: int, random: np.random.Generator) -> list[Shape]:
         """The best fit from many starts, then the others that are as good."""
         scaled = self._scaling()
-        shakes = np.geomspace(0.002, 1.0, _STARTS) * scaled.std(axis=0).max()
+        degrees = np.bincount(self.ends.ravel())
+        complete = degrees.min() == len(degrees) - 1  # then scaling alone comes near the answer
+        shakes = np.geomspace(0.002, 1.0, 4 if complete else _STARTS) * scaled.std(axis=0).max()
         fits = []
         for index, shake in enumerate(shakes):
             start = scaled + random.normal(0, shake, scaled.shape)
@@ -81,8 +84,7 @@ class Network:
             fits.append(self.fit(start[:, :dimensions]))
         best = min(fits, key=lambda shape: shape.cost)
         # An anchor whose neighbours lie near one plane fits on its other side too.
-        degrees = np.bincount(self.ends.ravel())
-        for anchor in np.argsort(degrees)[:_FLIPS] if len(degrees) > dimensions + 1 else ():
+        for anchor in np.argsort(degrees)[:_FLIPS] if not complete else ():
             fits.append(self.fit(self._flipped(best.positions[:, :dimensions], int(anchor))))
             best = min(best, fits[-1], key=lambda shape: shape.cost)
         fits.sort(key=lambda shape: shape.cost)

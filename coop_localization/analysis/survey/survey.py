@@ -65,9 +65,9 @@ def survey(log: Path, site: Site | None = None, level: bool = False) -> Survey:
     return Survey(names, positions, sigmas, notes + left_out)
 
 
-def _natural(name: str) -> list[tuple[int, str]]:
+def _natural(name: str) -> list[tuple[str, int]]:
     """A key by which A2 sorts before A10."""
-    return [(int(part or 0), text) for text, part in re.findall(r"(\D*)(\d*)", name)]
+    return [(text, int(part or 0)) for text, part in re.findall(r"(\D*)(\d*)", name)]
 
 
 def _solve(

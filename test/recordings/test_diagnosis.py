@@ -1,0 +1,140 @@
+"""Faults of a site are named in plain words, and a sound site raises no alarm."""
+
+import numpy as np
+import pytest
+import recording_rig as rig
+
+from coop_localization.datatypes import Range, Verdict
+from coop_localization.estimation.diagnosis import Diagnosis
+from coop_localization.estimation.team import Team
+
+VOUCHED = {"ranging": {"sigma": 0.05}}
+CEILING = {name: (x, y, 2.5) for name, (x, y, _) in rig.ROOM.items()}
+SIX = {**rig.ROOM, "E": (0, 0, 2.5), "F": (8, 6, 2.5)}
+
+
+def kinds(summary):
+    return [finding["kind"] for finding in summary["findings"]]
+
+
+def watch(room, rows):
+    """All that a live node would say at any time, and the diagnosis itself."""
+    diagnosis, said = Diagnosis(room), set()
+    for index, (time, agent, peer, distance) in enumerate(rows):
+        diagnosis.observe(Verdict(time, agent, peer, distance, "used"))
+        if index % 40 == 0:
+            said |= {(finding.kind, finding.subject) for finding in diagnosis.findings(time)}
+    return said, diagnosis
+
+
+@pytest.mark.parametrize("path", [rig.resting, rig.walking])
+@pytest.mark.parametrize("sections", [{}, VOUCHED])
+def test_clean_log_raises_no_alarm(tmp_path, path, sections):
+    assert kinds(rig.run(tmp_path, rig.ranges(10, path), rig.site(**sections))) == []
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_real_biases_and_outliers_are_not_taken_for_a_misplaced_anchor(seed):
+    random, anchors = np.random.default_rng(seed), SIX if seed % 2 else rig.ROOM
+    bias = {name: 0.25 + random.normal(0, 0.12) for name in anchors}
+    rows = [
+        (*row[:3], row[3] + bias[row[2]] + (random.random() < 0.05) * random.uniform(0, 5))
+        for row in rig.ranges(30, anchors=anchors, seed=seed)
+    ]
+    assert watch(rig.site(anchors), rows)[0] == set()
+
+
+@pytest.mark.parametrize("path", [rig.resting, rig.walking])
+@pytest.mark.parametrize("sections", [{}, VOUCHED])
+def test_swapped_anchors(tmp_path, path, sections):
+    room = rig.site({**rig.ROOM, "B": rig.ROOM["C"], "C": rig.ROOM["B"]}, **sections)
+    summary = rig.run(tmp_path, rig.ranges(12, path), room)
+    # In this symmetric room, swapping A and D instead is the same layout turned over.
+    assert "A and D, or B and C" in rig.findings(summary, "swapped_anchors")[0]
+
+
+def test_misplaced_anchor_is_named_with_its_likely_place(tmp_path):
+    room = rig.site({**SIX, "C": (9.5, 6, 0.3)}, **VOUCHED)
+    (text,) = rig.findings(rig.run(tmp_path, rig.ranges(20, anchors=SIX), room), "misplaced_anchor")
+    assert text.startswith("Anchor C seems misplaced")
+    place = [float(number) for number in text.split("[")[1].split("]")[0].split(",")]
+    assert place == pytest.approx(SIX["C"], abs=0.6)
+
+
+def test_link_that_is_mostly_rejected():
+    diagnosis = Diagnosis(rig.site())
+    for step in range(100):
+        diagnosis.observe(Verdict(step / 10, "tag", "A", 3.0, "used", 0.02))
+        diagnosis.observe(Verdict(step / 10, "tag", "B", 7.0, "outlier", 1.5))
+    (finding,) = diagnosis.findings(10.0)
+    assert finding.subject == "B-tag"
+    assert "1.5 m too long" in finding.text
+
+
+@pytest.mark.parametrize(("scale", "unit"), [(100, "centimetres"), (1000, "millimetres")])
+@pytest.mark.parametrize("wrong", ["all", "one link", "one range"])
+def test_wrong_unit(tmp_path, scale, unit, wrong):
+    affected = {"all": lambda r: True, "one link": lambda r: r[2] == "A" and r[0] > 2}.get(
+        wrong, lambda r: r[0] == 3.0
+    )
+    rows = [(*r[:3], r[3] * scale) if affected(r) else r for r in rig.ranges(4, rig.resting)]
+    summary = rig.run(tmp_path, rows)
+    assert kinds(summary) == ["units"]
+    assert unit in summary["findings"][0]["text"]
+
+
+def test_ranges_that_are_truly_long_are_not_taken_for_centimetres():
+    field = {name: (40 * x, 40 * y, z) for name, (x, y, z) in rig.ROOM.items()}
+    said, _ = watch(rig.site(field), rig.ranges(5, lambda t: (500 + t, 90, 1), field))
+    assert "units" not in dict(said)
+
+
+def test_unknown_radio_gives_one_warning_with_a_hint(tmp_path):
+    rows = rig.ranges(2) + [(time / 10, "tag", "90", 4.0) for time in range(20)]
+    room = rig.site({**rig.ROOM, "A": {"position": [0, 0, 0.3], "radios": ["0090"]}})
+    (text,) = rig.findings(rig.run(tmp_path, rows, room), "unknown_radio")
+    assert "'90': 20 of its ranges" in text
+    assert "may be '0090'" in text
+
+
+def test_a_flood_of_unknown_radios_is_summed_up():
+    _, diagnosis = watch(rig.site(), [(0.0, "tag", f"r{n}", 1.0) for n in range(500)])
+    assert len(diagnosis.findings(0.0)) == 7
+
+
+def test_silent_link_is_told_while_it_lasts_and_in_the_history():
+    room, now = rig.site(), []
+    diagnosis = Diagnosis(room)
+    team = Team(room, diagnosis.observe)
+    rows = [Range(*row) for row in rig.ranges(12) if not (row[2] == "D" and 2 < row[0] < 10)]
+    for step in range(120):
+        team.advance(step / 10 + 0.05, [r for r in rows if round(10 * r.time) == step])
+        now.append([finding.subject for finding in diagnosis.findings(step / 10)])
+    assert (now[50], now[90], now[119]) == ([], ["D-tag"], [])
+    assert "between tag and D fell silent for 8 s" in diagnosis.history(12.0)[0].text
+
+
+def test_anchor_never_heard(tmp_path):
+    summary = rig.run(tmp_path, rig.ranges(2), rig.site(SIX))
+    assert [finding["subject"] for finding in summary["findings"]] == ["E", "F"]
+
+
+def test_link_that_leaves_the_stated_reach_is_no_fault():
+    rows = [row for row in rig.ranges(40) if row[3] < 6.5]
+    assert "silent_link" in dict(watch(rig.site(), rows)[0])
+    assert "silent_link" not in dict(watch(rig.site(ranging={"reach": 6.5}), rows)[0])
+
+
+@pytest.mark.parametrize(
+    ("anchors", "extra", "expected"),
+    [
+        (CEILING, {}, ["coplanar_anchors"]),
+        (CEILING, {"tag": {"prior": {"position": [4, 3, 1], "sigma": [9, 9, 0.4]}}}, []),
+        (CEILING, {"bounds": {"min": [0, 0, 0], "max": [8, 6, 2.6]}}, []),
+        ({"A": (0, 0, 1), "B": (4, 0, 1), "C": (9, 0.1, 1)}, {}, ["collinear_anchors"]),
+    ],
+)
+def test_flat_layout_is_a_fault_unless_the_site_settles_it(tmp_path, anchors, extra, expected):
+    summary = rig.run(tmp_path, rig.ranges(1, anchors=anchors), rig.site(anchors, **extra))
+    assert kinds(summary) == expected
+    assert expected or "coplanar" in summary["notes"][0]
