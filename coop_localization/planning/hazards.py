@@ -32,10 +32,13 @@ class Hazards(Term):
 
         spans = (times - situation.time)[:, None]
         self._spheres = []
-        for agent, centre, velocity, radius in limits.bubbles(situation.agents):
+        for agent, centre, velocity, radius, vague in limits.bubbles(situation.agents):
+            if vague:  # no place nearby is safer than this one, so only come no closer
+                radius = min(radius, math.dist(centre, situation.position))
+                velocity = np.zeros(3)
             # Giving way takes a while, so begin early for an agent on the move.
-            early = min(math.hypot(*velocity) * _NOTICE, radius / 4)
-            self._spheres.append((agent, centre + spans * velocity, radius + early))
+            radius += min(math.hypot(*velocity) * _NOTICE, radius / 4)
+            self._spheres.append((agent, centre + spans * velocity, radius))
         for peer in situation.peers:
             if peer.present and (separation := limits.separation(peer.name)):
                 path = peer.plan.positions(times) if peer.plan else peer.position + 0.0 * spans

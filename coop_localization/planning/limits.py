@@ -28,6 +28,7 @@ class Bubble(NamedTuple):
     centre: Array  # (3,)
     velocity: Array  # (3,)
     radius: float
+    vague: bool  # the agent is more likely outside it than inside
 
 
 class Limits:
@@ -90,10 +91,11 @@ class Limits:
         for agent in agents:
             places = [(mode.position, mode.covariance) for mode in agent.modes]
             for centre, covariance in places or [(agent.position, agent.position_covariance)]:
-                yield Bubble(agent.name, centre, agent.mean[3:], self._radius(centre, covariance))
+                error = math.sqrt(max(covariance.trace(), 0.0))
+                radius = self._radius(centre, AGENT_SIGMAS * error)
+                yield Bubble(agent.name, centre, agent.mean[3:], radius, error > radius)
 
-    def _radius(self, centre: Array, covariance: Array) -> float:
-        widening = AGENT_SIGMAS * math.sqrt(max(covariance.trace(), 0.0))
+    def _radius(self, centre: Array, widening: float) -> float:
         most = max(self.clearance, WIDENING)
         # Doubt alone never fills the fence: the drone must move to remove that doubt.
         room = 0.5 * math.hypot(*np.abs(self.fence - centre).max(axis=0))

@@ -178,6 +178,11 @@ def test_it_gives_way_to_an_agent_by_more_when_unsure_of_it(sigma, least):
     assert least < np.linalg.norm(rig.track() - walked, axis=1).min() < least + 1.5
 
 
+def test_a_parked_drone_does_not_flee_from_a_vague_prior():
+    site = make_site({"drone": drone((1, 0, 4), fence=FENCE)}, policy="static")
+    assert not Rig(site, [belief("walker", (0, 0, 1), 10.0)]).fly(3).velocities().any()
+
+
 def test_a_lost_agent_does_not_freeze_the_drone():
     fence = box((-2, -2, 1), (2, 2, 2.5))
     site = make_site({"drone": drone((1, 1, 2), fence=fence)}, ("lost", "walker"))
