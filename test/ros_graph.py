@@ -188,7 +188,9 @@ class Graph:
     def until(self, condition, what="the condition", timeout=PATIENCE):
         end = time.monotonic() + timeout
         while not (result := condition()):
-            assert time.monotonic() < end, f"waited {timeout:g} s in vain for {what}"
+            assert time.monotonic() < end, f"waited in vain for {what}"
+            if self.processes and not any(process.alive for process in self.processes):
+                end = min(end, time.monotonic() + timeout / 6)  # little more can be on its way
             for timer in list(self._timers):
                 if time.monotonic() >= timer[0]:
                     timer[0] = max(timer[0] + timer[1], time.monotonic())

@@ -46,7 +46,9 @@ class Drawing:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
         low, high = extent(scene.site)
-        self._unit = float(np.linalg.norm(high - low)) / 85  # m; symbols grow with the site
+        # m. Symbols grow with the site, but stay small beside a group that is within radio reach.
+        across = float(np.linalg.norm(high - low))
+        self._unit = min(across, 3 * (scene.site.ranging.reach or across)) / 85
         self._floor = 0.0 if scene.site.bounds is None else scene.site.bounds.min[2]
         self._fixtures = list(self._draw_fixtures())
         self._shown: Counter[str] = Counter()
@@ -68,10 +70,10 @@ class Drawing:
 
     def _draw_fixtures(self) -> Drawn:
         site, unit = self._scene.site, self._unit
-        for box in self._scene.obstacles:
-            yield "obstacles", solid_box(box, _GREY, 0.55)
+        for obstacle in self._scene.obstacles:
+            yield "obstacles", solid_box(obstacle, _GREY, 0.3)
         for box in site.keep_out:
-            yield "keep_out", solid_box(box, _RED, 0.1)
+            yield "keep_out", solid_box(box, _RED, 0.06)
             yield "keep_out", wire_box(box, 0.1 * unit, _RED, 0.7)
         for box in dict.fromkeys(one.fence for one in site.mobile_anchors.values() if one.fence):
             yield "fences", wire_box(box, 0.08 * unit, _DRONE, 0.3)
@@ -79,7 +81,8 @@ class Drawing:
             if not anchor.mobile:
                 top = np.array(anchor.position, dtype=float)
                 yield "anchors", shape(Marker.CUBE, top, 1.2 * unit, _MAST)
-                yield "anchors", self._plumb_line(top, 0.25 * unit, _MAST, 1.0)
+                width = 0.25 if top[2] > self._floor else 0.06  # a mast, or a hint of its depth
+                yield "anchors", self._plumb_line(top, width * unit, _MAST, 1.0)
                 yield "names", self._label(name, top, _MAST)
 
     def _draw_robots(self, now: float) -> Drawn:
