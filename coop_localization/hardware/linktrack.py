@@ -50,13 +50,12 @@ class LinkTrack(Protocol):
 
 
 def _parse(frame: bytes, fixed: int, each: int) -> list[Report] | None:
+    sender = frame[4:6]
     if sum(frame[:-1]) % 256 != frame[-1]:
         return None
     # One in 256 frames that were cut short passes the sum, filled up by the start of the next.
-    sender = frame[4:6]
-    for start in _START.finditer(frame, 1):
-        if frame[start.start() + 4 : start.start() + 6] == sender and _is_length(frame, start):
-            return None
+    if any(_begins_frame(frame[at.start() :], sender) for at in _START.finditer(frame, 1)):
+        return None
     peers = [frame[at : at + each] for at in range(fixed, len(frame) - 1, each)]
     radios = {sender, *(peer[:2] for peer in peers)}
     if len(radios) <= len(peers) or max(radios)[0] > _LAST_ROLE:
@@ -72,8 +71,9 @@ def _parse(frame: bytes, fixed: int, each: int) -> list[Report] | None:
     ]
 
 
-def _is_length(frame: bytes, start: re.Match[bytes]) -> bool:
-    """Whether what follows a possible start could be such a frame's length."""
-    fixed, each = _LAYOUTS[start[0][1]]
-    length = int.from_bytes(frame[start.end() : start.end() + 2], "little")
-    return length in range(fixed + 1, fixed + 256 * each, each)
+def _begins_frame(data: bytes, sender: bytes) -> bool:
+    """Whether bytes that begin like a frame go on like one, as far as they go."""
+    fixed, each = _LAYOUTS[data[1]]
+    lengths = range(fixed + 1, fixed + 256 * each, each)
+    fits = len(data) >= 4 and int.from_bytes(data[2:4], "little") in lengths
+    return fits and sender.startswith(data[4:6])

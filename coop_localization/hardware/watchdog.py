@@ -37,6 +37,8 @@ class Watchdog:
     def hear_switch(self, enabled: bool, called: float | None, now: float) -> None:
         """The planner's switch, and when it was last set; None if not since the planner started."""
         self._switch_heard = now
+        if self._refusal:  # what was commanded meanwhile is void
+            self._commanded = -math.inf
         if enabled:
             self._streaming, self._zeros_owed = True, 0
             fresh = called is not None and called >= self._started
@@ -47,8 +49,6 @@ class Watchdog:
             self._refusal = "motion is off"
             if self._streaming:
                 self._streaming, self._zeros_owed = False, _LAST_ZEROS
-        if self._refusal:
-            self._commanded = -math.inf
 
     def hear_command(self, velocity: Vector, now: float) -> None:
         speed = math.hypot(*velocity)

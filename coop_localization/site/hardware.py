@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, fields
-from typing import Literal
+from typing import Literal, get_args
 
 from coop_localization.errors import InputError
 from coop_localization.site.schema import Vector, setting
@@ -14,7 +14,7 @@ TopicType = Literal[
 ]
 VehicleType = Literal["mavros", "px4", "ardupilot", "crazyswarm2", "twist", "twist_stamped"]
 
-_SERIAL_TYPES = ("dwm1001", "linktrack", "mauwb")
+
 _WORD = r"[A-Za-z_][A-Za-z0-9_]*"
 _TOPIC = re.compile(rf"/?{_WORD}(/{_WORD})*")
 _MESSAGE = re.compile(rf"{_WORD}/(msg/)?{_WORD}")
@@ -101,7 +101,7 @@ class Driver:
 
     @property
     def is_serial(self) -> bool:
-        return self.type in _SERIAL_TYPES
+        return self.type in get_args(SerialType)
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -1,0 +1,6 @@
+uint64 timestamp
+bool position
+bool velocity
+bool acceleration
+bool attitude
+bool body_rate

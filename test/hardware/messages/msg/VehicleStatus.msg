@@ -1,0 +1,2 @@
+uint32 MESSAGE_VERSION = 4
+uint8 nav_state

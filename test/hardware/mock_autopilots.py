@@ -1,0 +1,233 @@
+"""Autopilots as their sources describe them: frames, QoS and time-outs, over real DDS.
+
+Each one's own frame is shifted and turned in the site's, and its nose points along its own y.
+None shares any arithmetic with the product.
+"""
+
+import math
+import time
+
+import numpy as np
+import rclpy
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
+from nav_msgs.msg import Odometry
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from coop_localization.ros.conversions import to_array, to_header, to_point, to_seconds
+
+ORIGIN = np.array([4.0, -3.0, 0.5])
+YAW = math.radians(30)
+NOSE = math.radians(90)
+
+RELIABLE = QoSProfile(depth=100)
+BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+PX4_OUT = QoSProfile(
+    depth=1, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.TRANSIENT_LOCAL
+)
+_NED = np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
+_LAG = 0.2  # s
+
+
+def rotation(angle):
+    cosine, sine = math.cos(angle), math.sin(angle)
+    return np.array([[cosine, -sine, 0], [sine, cosine, 0], [0, 0, 1]])
+
+
+class Autopilot:
+    """Flies its last command until `timeout`. Commands bear the time at which they were sent."""
+
+    timeout = math.inf
+    pose_frame = "map"
+
+    def __init__(self, graph, position, types=None, origin=ORIGIN, yaw=YAW):
+        self.graph, self.types = graph, types
+        self.position = np.array(position, dtype=float)  # in the site, as are all velocities
+        self.origin, self.axes = origin, rotation(yaw)
+        self.commands = []  # (time, velocity)
+        self.violations = []
+        self.sends_poses = True
+        self.pose_sent = 0.0
+        self._velocity, self._time = np.zeros(3), time.time()
+        self._node = rclpy.create_node("autopilot", context=graph.node.context)
+        self.connect()
+        graph.every(0.04, self._fly)
+
+    def connect(self):
+        raise NotImplementedError
+
+    def publisher(self, kind, topic, qos):
+        return self._node.create_publisher(kind, topic, qos)
+
+    def subscribe(self, kind, topic, qos, callback):
+        subscription = self._node.create_subscription(kind, topic, lambda _: None, qos)
+
+        def take():  # by hand, as the graph's executor does not say when a message was sent
+            while taken := subscription.handle.take_message(kind, False):
+                callback(taken[0], taken[1]["source_timestamp"] / 1e9)
+
+        self.graph.every(0.01, take)
+
+    def obey(self, local_velocity, sent):
+        if self.commands and sent - self.commands[-1][0] > self.timeout:
+            self.violations.append("timed out")
+        self.commands.append((sent, self.axes @ local_velocity))
+
+    def moving(self):
+        return bool(self.commands) and self.commands[-1][1].any()
+
+    def publish_pose(self, local):
+        message = self.poses.msg_type(header=to_header(self.clock(), self.pose_frame))
+        pose = getattr(message.pose, "pose", message.pose)
+        pose.position = to_point(local)
+        pose.orientation.w, pose.orientation.z = math.cos(NOSE / 2), math.sin(NOSE / 2)
+        self.poses.publish(message)
+
+    def clock(self):
+        return time.time()
+
+    def _fly(self):
+        now = time.time()
+        step, self._time = now - self._time, now
+        live = self.commands and now - self.commands[-1][0] < self.timeout
+        wanted = self.commands[-1][1] if live else np.zeros(3)
+        self._velocity += (wanted - self._velocity) * (1 - math.exp(-step / _LAG))
+        self.position += self._velocity * step
+        if self.sends_poses:
+            self.publish_pose(self.axes.T @ (self.position - self.origin))
+            self.pose_sent = time.time()
+
+
+class Mavros(Autopilot):
+    timeout = 1.0
+
+    def connect(self):
+        self.poses = self.publisher(PoseStamped, "/mavros/local_position/pose", BEST_EFFORT)
+        self.subscribe(TwistStamped, "/mavros/setpoint_velocity/cmd_vel", BEST_EFFORT, self._hear)
+
+    def _hear(self, message, sent):
+        self.obey(to_array(message.twist.linear), sent)  # whatever its frame_id says
+
+
+class ArduPilot(Autopilot):
+    timeout = 3.0
+    pose_frame = "base_link"
+
+    def connect(self):
+        self.poses = self.publisher(PoseStamped, "/ap/pose/filtered", BEST_EFFORT)
+        self.subscribe(TwistStamped, "/ap/cmd_vel", BEST_EFFORT, self._hear)
+
+    def clock(self):
+        return time.time() % 1e6  # since it booted
+
+    def _hear(self, message, sent):
+        velocity = to_array(message.twist.linear)
+        if message.header.frame_id == "map":
+            self.obey(velocity, sent)
+        elif message.header.frame_id == "base_link":
+            self.obey(rotation(NOSE) @ (velocity * [1, -1, 1]), sent)
+        else:
+            self.violations.append("dropped for its frame")
+
+
+class Crazyswarm(Autopilot):
+    timeout = 2.0
+    pose_frame = "world"
+
+    def connect(self):
+        self.poses = self.publisher(PoseStamped, "/cf231/pose", RELIABLE)
+        self.subscribe(self.types.VelocityWorld, "/cf231/cmd_velocity_world", RELIABLE, self._hear)
+
+    def _hear(self, message, sent):
+        if message.yaw_rate:
+            self.violations.append("turned")
+        self.obey(to_array(message.vel), sent)
+
+
+class Px4(Autopilot):
+    """Its pilot asks for offboard, which it enters after a second of heartbeats."""
+
+    timeout = 1.0
+    suffixes = ("_v1", "_v4")  # of odometry and status
+
+    def connect(self):
+        types, (odometry, status) = self.types, self.suffixes
+        self.pilot_wants_offboard, self.sends_status = True, True
+        self.heartbeats, self.setpoints = [], []
+        topic = "/fmu/out/vehicle_"
+        self.poses = self.publisher(types.VehicleOdometry, f"{topic}odometry{odometry}", PX4_OUT)
+        self._status = self.publisher(types.VehicleStatus, f"{topic}status{status}", PX4_OUT)
+        self.subscribe(
+            types.OffboardControlMode, "/fmu/in/offboard_control_mode", BEST_EFFORT, self._beat
+        )
+        self.subscribe(
+            types.TrajectorySetpoint, "/fmu/in/trajectory_setpoint", BEST_EFFORT, self._hear
+        )
+        self.graph.every(0.2, self._publish_status)
+
+    @property
+    def offboard(self):
+        beats = self.heartbeats
+        steady = beats and beats[-1] - beats[0] > 1.0 and time.time() - beats[-1] < self.timeout
+        return bool(steady) and self.pilot_wants_offboard
+
+    def publish_pose(self, local):
+        north_to_nose = math.pi / 2 - NOSE
+        message = self.types.VehicleOdometry(
+            timestamp=time.monotonic_ns() // 1000,
+            pose_frame=1,
+            position=(_NED @ local).tolist(),
+            q=[math.cos(north_to_nose / 2), 0.0, 0.0, math.sin(north_to_nose / 2)],
+        )
+        self.poses.publish(message)
+
+    def _publish_status(self):
+        if self.sends_status:
+            self._status.publish(self.types.VehicleStatus(nav_state=14 if self.offboard else 2))
+
+    def _beat(self, message, sent):
+        flags = [name for name in message.get_fields_and_field_types() if getattr(message, name)]
+        if flags != ["velocity"]:
+            self.violations.append(f"heartbeat with {flags}")
+        if self.heartbeats and sent - self.heartbeats[-1] > self.timeout:
+            self.violations.append("heartbeat lost")
+        self.heartbeats.append(sent)
+
+    def _hear(self, message, sent):
+        self.setpoints.append(message)
+        free = [*message.position, *message.acceleration, *message.jerk, message.yaw]
+        if not np.isnan(free).all() or message.yawspeed or message.timestamp:
+            self.violations.append("more than a velocity")
+        if self.offboard:
+            self.obey(_NED @ message.velocity, sent)
+
+
+class WorldTwist(Autopilot):
+    axes_of_commands = np.eye(3)
+
+    def connect(self):
+        self.poses = self.publisher(PoseStamped, "/drone/vehicle/pose", RELIABLE)
+        self.subscribe(Twist, "/drone/vehicle/cmd_vel", RELIABLE, self._hear)
+
+    def _hear(self, message, sent):
+        self.obey(self.axes_of_commands @ to_array(message.linear), sent)
+
+
+class BodyTwist(WorldTwist):
+    axes_of_commands = rotation(NOSE)
+
+
+class StampedTwist(Autopilot):
+    """Like a ros2_control controller: it judges a command's age by its stamp."""
+
+    timeout = 1.0
+    pose_frame = "odom"
+
+    def connect(self):
+        self.poses = self.publisher(Odometry, "/base/odom", RELIABLE)
+        self.subscribe(TwistStamped, "/base/cmd_vel", RELIABLE, self._hear)
+
+    def _hear(self, message, sent):
+        if abs(sent - to_seconds(message.header.stamp)) > 0.5:
+            self.violations.append("too old")
+        axes = {"odom": np.eye(3), "base_link": rotation(NOSE)}[message.header.frame_id]
+        self.obey(axes @ to_array(message.twist.linear), sent)

@@ -1,0 +1,101 @@
+"""What a vehicle is told, in simulated time."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from coop_localization.hardware.frames import ZERO
+from coop_localization.hardware.watchdog import Watchdog
+
+FORWARD = (1.0, 0.0, 0.0)
+STARTED = 10.0
+
+
+class Bench:
+    """A planner and a pose source at 20 Hz, each of which a test can change or silence."""
+
+    def __init__(self):
+        self.watchdog, self.now = Watchdog(2.0, STARTED), STARTED
+        self.switch, self.command, self.poses = (False, None), FORWARD, True
+        self.sent = []
+
+    def call(self, enabled):
+        self.switch = enabled, self.now
+
+    def run(self, seconds):
+        """The velocities sent."""
+        before = len(self.sent)
+        for tick in range(round(seconds * 100)):
+            self.now += 0.01
+            if tick % 5 == 0 and self.switch:
+                self.watchdog.hear_switch(*self.switch, self.now)
+            if tick % 5 == 0 and self.command:
+                self.watchdog.hear_command(self.command, self.now)
+            if tick % 5 == 0 and self.poses:
+                self.watchdog.hear_pose(self.now)
+            if (velocity := self.watchdog.take(self.now)) is not None:
+                self.sent.append((self.now, velocity))
+        return [velocity for _, velocity in self.sent[before:]]
+
+
+def flying():
+    bench = Bench()
+    assert bench.run(1) == []
+    bench.call(True)
+    assert set(bench.run(1)) == {FORWARD}
+    return bench
+
+
+@pytest.mark.parametrize("lost", [["command"], ["command", "switch"], ["poses"]])
+def test_silence_gives_zeros_within_half_a_second_and_no_gap(lost):
+    bench = flying()
+    for source in lost:
+        setattr(bench, source, None)
+    assert bench.run(0.4)[-1] == ZERO
+    assert set(bench.run(30)) == {ZERO}
+    assert np.diff([time for time, _ in bench.sent]).max() < 0.07
+
+
+def test_a_disable_gives_zeros_and_then_silence():
+    bench = flying()
+    bench.call(False)
+    assert bench.run(0.15) == [ZERO] * 3
+    assert bench.run(5) == []
+    assert not bench.watchdog.active
+
+
+def test_a_restarted_planner_gives_zeros_until_the_operator_decides():
+    for decision, outcome in ((True, {FORWARD}), (False, set())):
+        bench = flying()
+        bench.switch = False, None
+        assert set(bench.run(5)) == {ZERO}
+        bench.call(decision)
+        bench.run(0.2)
+        assert set(bench.run(1)) == outcome
+
+
+def test_an_enable_from_before_the_start_gives_only_zeros():
+    bench = Bench()
+    bench.switch = True, STARTED - 0.1
+    assert set(bench.run(5)) == {ZERO}
+    bench.call(True)
+    assert bench.run(0.1)[-1] == FORWARD
+
+
+def test_a_command_from_before_the_enable_is_not_flown():
+    bench = Bench()
+    bench.run(1)
+    bench.command = None
+    bench.call(True)
+    assert set(bench.run(1)) == {ZERO}
+
+
+@settings(derandomize=True, deadline=None, max_examples=100, database=None)
+@given(st.tuples(st.floats(), st.floats(), st.floats()))
+def test_any_command_comes_out_finite_and_within_the_speed_limit(command):
+    bench = flying()
+    bench.command = command
+    assert math.hypot(*bench.run(0.1)[-1]) <= 2.0 + 1e-9
