@@ -56,6 +56,11 @@ class Limits:
         speed: Array = 2.0 * gap / (reaction + np.sqrt(reaction**2 + 2.0 * gap / braking))
         return speed
 
+    def watch(self, reaction: float) -> float:
+        """The distance beyond which no agent can limit the next command."""
+        stopping = self.speed * (reaction + self.speed / (2.0 * BRAKING_SHARE * self.acceleration))
+        return stopping + self.clearance + self.margin + max(self.clearance, WIDENING)
+
     def breach(self, position: Array) -> str:
         """The fixed limit that a position is clearly past, or an empty string."""
         point = position[:, None]

@@ -157,7 +157,7 @@ class Picture:
     def _peer(self, name: str, seen: _Sighting, now: float) -> Peer:
         age, patience = now - seen.time, self._site.planner.patience
         plan = self._plans.get(name)
-        live = plan if plan and now - plan.time <= PLAN_LIFE * plan.period else None
+        live = plan if plan and now - plan.time <= PLAN_LIFE * self._site.planner.period else None
         target = live.target if live else ""
         if age <= SILENT:
             return Peer(name, seen.position, age, live, target)

@@ -12,8 +12,8 @@ from coop_localization.planning import guard
 from coop_localization.planning.dispatch import service_radius
 from coop_localization.planning.finding import SearchLog
 from coop_localization.planning.flight import Flight
-from coop_localization.planning.geometry import hull
-from coop_localization.planning.limits import WIDENING, Limits
+from coop_localization.planning.geometry import hull, lengths
+from coop_localization.planning.limits import Limits
 from coop_localization.planning.picture import PLAN_LIFE, STALE, Picture
 from coop_localization.planning.plan import Command, Plan
 from coop_localization.planning.policies import Policy
@@ -50,21 +50,11 @@ class Planner:
 
     def receive_belief(self, belief: Belief, now: float) -> None:
         """Of an agent or of another mobile anchor."""
-        self._tick(now)
-        if belief.name == self.name:
-            return
-        if belief.fault():
-            self.dropped["invalid belief"] += 1
-        else:
+        if self._accepts(belief, "belief", now):
             self._picture.hear_belief(belief, now, self._flight.pose)
 
     def receive_plan(self, plan: Plan, now: float) -> None:
-        self._tick(now)
-        if plan.name == self.name:
-            return
-        if plan.fault():
-            self.dropped["invalid plan"] += 1
-        else:
+        if self._accepts(plan, "plan", now):
             self._picture.hear_plan(plan, now, self._flight.pose)
 
     def receive_pose(self, position: Array, time: float) -> None:
@@ -124,13 +114,21 @@ class Planner:
     def findings(self) -> list[Finding]:
         return self._picture.clocks.findings()
 
+    def _accepts(self, message: Belief | Plan, kind: str, now: float) -> bool:
+        self._tick(now)
+        if message.fault():
+            self.dropped[f"invalid {kind}"] += 1
+            return False
+        return message.name != self.name
+
     def _checked(self, now: float) -> Command:
         flight, limits, plan = self._flight, self._limits, self._plan
         if reason := self._grounded(now):
             return Command(np.zeros(3), reason)
         if flight.pose is None or plan is None or plan.velocities is None:
             return Command(np.zeros(3), "no plan yet")
-        wanted, note = _due(plan, plan.velocities, now)
+        if (wanted := _due(plan, plan.velocities, now)) is None:
+            return Command(np.zeros(3), "stale plan")
 
         here, reaction = flight.pose, flight.reaction(now)
         fence = limits.inner_fence
@@ -138,9 +136,8 @@ class Planner:
             fence = hull(fence, plan.waypoints.T)
         peers = self._picture.peers(now, here)
         drift = flight.drift(now)
-        horizon = limits.speed * (reaction + limits.speed / limits.acceleration)
-        horizon += 2 * limits.clearance + WIDENING + limits.margin + np.abs(drift).sum(axis=1).max()
-        agents = self._picture.agents_near(now, here, horizon) if limits.clearance else []
+        watch = limits.watch(reaction) + lengths(drift.T).max()
+        agents = self._picture.agents_near(now, here, watch) if limits.clearance else []
         walls = guard.walls(
             limits, limits.region(fence, here, peers), here, drift, agents, peers, reaction
         )
@@ -148,13 +145,13 @@ class Planner:
         if math.isfinite(limits.acceleration):
             change = limits.acceleration * flight.interval(now)
         velocity, reason = guard.check(wanted, flight.velocity(now), change, limits.speed, walls)
-        return Command(np.zeros(3) if note == "stale plan" else velocity, note or reason)
+        return Command(velocity, plan.note or reason)
 
     def _grounded(self, now: float) -> str:
         if self._flight.pose is None:
             return "no pose yet"
-        if abs(now - self._flight.pose_time) > STALE:
-            return "stale pose"
+        if abs(age := now - self._flight.pose_time) > STALE:
+            return "stale pose" if age > 0.0 else "pose stamped in the future"
         return self._picture.silence(now)
 
     def _tick(self, now: float) -> None:
@@ -165,11 +162,12 @@ class Planner:
         self._now = now
 
 
-def _due(plan: Plan, velocities: Array, now: float) -> tuple[Array, str]:
+def _due(plan: Plan, velocities: Array, now: float) -> Array | None:
     """The plan's velocity for now. Its last is held a little, as the next plan takes a while."""
     steps = (now - plan.time) / plan.period
     if len(velocities) == 0:
-        return np.zeros(3), plan.note
+        return np.zeros(3)
     if not -1.0 < steps < min(len(velocities), PLAN_LIFE) + 0.75:
-        return np.zeros(3), "stale plan"
-    return velocities[min(max(int(steps + 1e-6), 0), len(velocities) - 1)], plan.note
+        return None
+    velocity: Array = velocities[min(max(int(steps + 1e-6), 0), len(velocities) - 1)]
+    return velocity

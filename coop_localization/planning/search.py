@@ -73,7 +73,7 @@ def tree_search(
         costs += totals
         last = step == horizon - 1 or (out_of_time is not None and out_of_time())
         flat, ends = costs.ravel(), level.ends.reshape(3, -1)
-        kept = flat.argmin()[None] if last else prune(flat, ends, position, moves.cell, beam)
+        kept = np.array([flat.argmin()]) if last else prune(flat, ends, position, moves.cell, beam)
         kept = kept[np.isfinite(flat[kept])]
         if len(kept) == 0:
             break

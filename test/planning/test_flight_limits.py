@@ -80,7 +80,7 @@ def random_flight(seed, planner):
     return rig.fly(15), fence, clearance
 
 
-@settings(max_examples=12, derandomize=True, deadline=None)
+@settings(max_examples=25, derandomize=True, deadline=None)
 @given(st.integers(0, 2**32), st.sampled_from(POLICIES[1:]))
 def test_no_limit_is_breached_in_a_random_site(seed, planner):
     rig, fence, clearance = random_flight(seed, planner)

@@ -1,0 +1,51 @@
+"""Planner, estimator and simulated world together."""
+
+import numpy as np
+import pytest
+
+from coop_localization.simulation.loop import run
+from coop_localization.site.loader import load_site, parse_site
+
+FAR_PAIR = """
+bounds: {min: [-10, -40, 0], max: [120, 40, 3]}
+ranging: {sigma: 0.1, reach: 35, rate: 1}
+planner: {beam: 20}
+anchors:
+  mast: {position: [0, 0, 3]}
+  drone:
+    mobile: true
+    position: [5, 0, 10]
+    max_speed: 8
+    max_acceleration: 4
+    fence: {min: [-10, -40, 6], max: [120, 40, 20]}
+agents:
+  a: {prior: {position: [80, 0, 1.2], sigma: [3, 3, 0.2]}}
+  b: {prior: {position: [86, 5, 1.2], sigma: [3, 3, 0.2]}}
+simulation:
+  drones: {lag: 0.3, command_rate: 2}
+  agents:
+    a: {waypoints: [[80, 0, 1.2], [80, 25, 1.2], [60, 25, 1.2]]}
+    b: {waypoints: [[86, 5, 1.2], [86, 30, 1.2], [66, 30, 1.2]]}
+"""
+
+
+def median_error(*overrides):
+    steps = [step for step in run(parse_site(FAR_PAIR, overrides), 1, 45.0) if step.time > 25]
+    misses = [step.beliefs[name].position - step.truth[name] for step in steps for name in "ab"]
+    return np.median(np.linalg.norm(misses, axis=1))
+
+
+def test_a_pair_out_of_reach_is_found_and_located():
+    error = median_error()
+    assert error < 2.0
+    assert error < median_error("planner.policy=static") / 3
+    assert error < median_error("planner.cost=paper") * 0.8
+
+
+@pytest.mark.parametrize("scenario", ["rescue", "warehouse"])
+def test_the_shipped_scenarios_start_clear_of_their_limits_and_fly(scenario):
+    site = load_site(scenario)
+    steps = list(run(site, 1, 6.0))
+    for name, anchor in site.mobile_anchors.items():
+        assert steps[0].plans[name].note == ""
+        assert np.linalg.norm(steps[-1].truth[name] - anchor.position) > 2
