@@ -68,6 +68,7 @@ class Belief:
     error_samples: NDArray[np.int8] | None = None
     sequence: int = 0  # counts the sender's updates; seeds the samples' process noise
     round: int = 0  # of belief propagation within that update
+    range_bias: float = 0.0  # m that its own radio is thought to add to each range
 
     @property
     def position(self) -> Array:
@@ -85,6 +86,8 @@ class Belief:
     def _fault(self) -> str | None:
         if not math.isfinite(self.time):
             return "its time is not finite"
+        if not abs(self.range_bias) < MAX_MAGNITUDE:
+            return "its range bias is not finite"
         noise = self.acceleration_noise
         if noise.shape != (3,) or not (noise.min() >= 0.0 and noise.max() < MAX_MAGNITUDE):
             return "its acceleration noise is negative or not finite"

@@ -196,12 +196,8 @@ class Agent:
 
     def _run_round(self, update: _Update, now: float) -> bool:
         """Update the prediction with the neighbours' newest beliefs. True if that was done."""
-        observed = (
-            self._neighbours.observe(reading)
-            for reading, _ in update.batches
-            if self._peers.may_use(reading.peer)
-        )
-        observations = [seen for seen in observed if seen is not None]
+        readings = [reading for reading, _ in update.batches if self._peers.may_use(reading.peer)]
+        observations = self._neighbours.observe(readings)
         first_answers = update.round == 0 and bool(observations)
         worthwhile = first_answers or _tells_more(observations, update.observations)
         if worthwhile or update.round < 0:
@@ -251,13 +247,9 @@ class Agent:
 
 def _tells_more(new: list[Observation], old: list[Observation]) -> bool:
     """Whether another round is worth its messages: a new peer, or one now much better known."""
-    before = {seen.reading.link: seen.covariance for seen in old}
-    for seen in new:
-        if seen.reading.link not in before:
-            return True
-        used = before[seen.reading.link]
-        if used is not None and seen.covariance is not None:
-            noise = 3 * seen.variance
-            if seen.covariance.trace() + noise < _WORTH_A_ROUND * (used.trace() + noise):
-                return True
-    return False
+    before = {seen.reading.link: seen.peer_variance for seen in old}
+    return any(
+        seen.peer_variance + 3 * seen.variance
+        < _WORTH_A_ROUND * (before.get(seen.reading.link, math.inf) + 3 * seen.variance)
+        for seen in new
+    )

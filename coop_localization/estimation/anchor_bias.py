@@ -19,10 +19,10 @@ class AnchorLinkBias:
             self._errors.setdefault(link, deque(maxlen=_MEMORY)).append(error)
             self._changed.add(link)
 
-    def value(self) -> float:
-        """The median over links, m, so that one bad anchor does not count; 0 with no link."""
+    def value(self) -> float | None:
+        """The median over links, m, so that one bad anchor does not count."""
         for link in self._changed:
             if len(self._errors[link]) >= _LEAST_RANGES:
                 self._medians[link] = median(self._errors[link])
         self._changed.clear()
-        return median(self._medians.values()) if self._medians else 0.0
+        return median(self._medians.values()) if self._medians else None

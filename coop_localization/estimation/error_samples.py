@@ -34,7 +34,7 @@ def draw(key: str, rows: int = 1) -> Array:
 
 def draw_each(keys: Iterable[str]) -> Array:
     """One row for each key, (len(keys), K)."""
-    return np.array([draw(key)[0] for key in keys]).reshape(-1, SAMPLE_COUNT)
+    return np.array([draw(key) for key in keys]).reshape(-1, SAMPLE_COUNT)
 
 
 def motion_noise(name: str, sequence: int, density: Array, dt: float) -> Array:
@@ -43,6 +43,12 @@ def motion_noise(name: str, sequence: int, density: Array, dt: float) -> Array:
     scale = np.sqrt(density * abs(dt))[:, None]
     first = scale * unit[:3]
     return np.concatenate((dt / 3**0.5 * first, 0.75**0.5 * first + 0.5 * scale * unit[3:]))
+
+
+def drift_noise(beliefs: list[Belief], densities: Array, dt: Array) -> Array:
+    """The position rows (A, 3, K) of `motion_noise`, for densities (A, 3, 1) and dt (A, 1, 1)."""
+    unit = np.array([draw(f"motion {belief.name} {belief.sequence}", 3) for belief in beliefs])
+    return np.asarray(dt * np.sqrt(densities * np.abs(dt) / 3) * unit)
 
 
 def covariance_of(errors: Array) -> Array:
@@ -59,8 +65,12 @@ def encode(whitened: Array) -> NDArray[np.int8]:
     return np.asarray(np.minimum(np.maximum(steps, -127), 127), dtype=np.int8)
 
 
-def errors_of(belief: Belief) -> Array:
-    """A belief's errors (6, K). One that carries none is taken as independent of everyone."""
-    if belief.error_samples is None:
-        return square_root(belief.covariance) @ draw(f"start {belief.name}", 6)
-    return (square_root(belief.covariance) / _STEPS_PER_SIGMA) @ belief.error_samples
+def errors_of(beliefs: list[Belief], covariances: Array) -> Array:
+    """The errors (A, 6, K) of beliefs. One that carries none is independent of everyone."""
+    steps = [
+        _STEPS_PER_SIGMA * draw(f"start {belief.name}", 6)
+        if belief.error_samples is None
+        else belief.error_samples
+        for belief in beliefs
+    ]
+    return (square_root(covariances) / _STEPS_PER_SIGMA) @ np.array(steps, dtype=float)

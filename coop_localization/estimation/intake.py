@@ -11,7 +11,7 @@ from coop_localization.estimation.observation import Reading
 from coop_localization.estimation.repeats import RepeatFilter
 from coop_localization.site.settings import Radio, Site
 
-REAL_NOISE = 0.05  # m; the white part of a real UWB range's error
+REAL_NOISE = 0.12  # m; the part of a real UWB range's error that changes within a second
 _LONGEST_RANGE = 1000.0  # m, where the site sets no limit
 _RESTING_INFLATION = 4.0  # of a repeated value's variance: it brings little that is new
 _MAX_PENDING = 64  # ranges a link
@@ -26,6 +26,7 @@ class RangeIntake:
         self._clocks = clocks
         self._drop = drop
         self._variance = (site.ranging.sigma or REAL_NOISE) ** 2
+        self._is_white = site.ranging.sigma is not None
         self._links: dict[tuple[str, str], Reading] = {}
         self._repeats = RepeatFilter()
         self.pending: dict[str, list[Reading]] = {}  # by link
@@ -58,7 +59,7 @@ class RangeIntake:
     def take(self) -> list[tuple[Reading, list[Reading]]]:
         """Empty the queue: for each link one reading, and the ranges that it stands for."""
         batches, self.pending = self.pending.values(), {}
-        return [(_combine(batch), batch) for batch in batches]
+        return [(_combine(batch, self._is_white), batch) for batch in batches]
 
     def _fault(self, measured: Range, peer: str, time: float, now: float) -> str | None:
         if not (math.isfinite(measured.distance) and math.isfinite(measured.time)):
@@ -135,12 +136,13 @@ def _link_name(first: Radio, second: Radio) -> str:
     return " ".join(sorted((first.id, second.id)))
 
 
-def _combine(batch: list[Reading]) -> Reading:
-    """A link's ranges since the last update, as one. A median of two would hide an outlier."""
+def _combine(batch: list[Reading], is_white: bool) -> Reading:
+    """A link's ranges since the last update, as one. Only white noise averages out so fast."""
     if len(batch) <= 2:
-        return max(batch) if len(batch) == 2 else batch[0]
+        return max(batch)  # the later one; a median of two would blend an outlier in
+    averaging = math.pi / 2 / len(batch) if is_white else 1.0
     return batch[0]._replace(
         time=median(reading.time for reading in batch),
         distance=median(reading.distance for reading in batch),
-        variance=max(reading.variance for reading in batch) * (math.pi / 2) / len(batch),
+        variance=median(reading.variance for reading in batch) * averaging,
     )

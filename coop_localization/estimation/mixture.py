@@ -19,7 +19,7 @@ from coop_localization.site.settings import Site
 
 WIDE_SHARE = 0.4  # of a range: a prior wider than this wraps round the range's sphere
 WIDE_SIGMA = 2.0  # m; below this, splitting copes even next to an anchor
-BENT = 1.0  # bend variance over noise variance, above which a hypothesis is split
+BENT = 0.2  # bend variance over noise variance, above which a hypothesis is split
 _WORTH_SPLITTING = 2e-3  # weight
 _CHALLENGER_SHARE = 0.9
 
@@ -31,6 +31,7 @@ class MixtureBP:
         self._model = StateModel(site, name)
         self.start = self._model.start
         self.predict = self._model.predict
+        self.radio_bias = self._model.radio_bias
 
     def correct(self, track: Track, observations: list[Observation]) -> Correction:
         track, ranges = self._stack(track, observations)
@@ -88,9 +89,9 @@ class MixtureBP:
 
     def _stack(self, track: Track, observations: list[Observation]) -> tuple[Track, RangeSet]:
         track, bias_map, slow_noise = self._model.with_links(track, observations)
-        distances, ages, noise = np.array(
+        distances, ages, noise, peer_sizes = np.array(
             [
-                (seen.distance, seen.reading.time - track.time, seen.variance)
+                (seen.distance, seen.reading.time - track.time, seen.variance, seen.peer_variance)
                 for seen in observations
             ]
         ).T
@@ -101,16 +102,17 @@ class MixtureBP:
         if agents:
             peer_covariances = np.zeros((count, 3, 3))
             peer_covariances[agents] = [observations[i].covariance for i in agents]
-            peer_size = peer_covariances[agents].trace(axis1=1, axis2=2)
+            distances = distances - self._model.peer_biases(track, observations)
             if track.samples is not None:
                 # An error that both ends share moves the link without bending it.
                 own = track.hypotheses.covariances[track.hypotheses.best, :3, :3]
                 errors = np.array([observations[i].errors for i in agents])
                 apart = square_root(own) @ track.samples[:3] - errors
-                apart_size = np.einsum("mik,mik->m", apart, apart) / SAMPLE_COUNT
-                unshared = np.minimum(apart_size / (own.trace() + peer_size) + 1e-4, 1.0)
-                spreads[agents], peer_size = np.sqrt(unshared), peer_size * unshared
-            peer_bends[agents] = peer_size**2 / (8 * distances[agents] ** 2 + 4 * peer_size)
+                apart_sizes = np.einsum("mik,mik->m", apart, apart) / SAMPLE_COUNT
+                unshared = apart_sizes / (own.trace() + peer_sizes[agents])
+                spreads[agents] = np.sqrt(np.minimum(unshared + 1e-4, 1.0))
+            peer_sizes = peer_sizes * spreads**2
+            peer_bends = peer_sizes**2 / (8 * distances**2 + 4 * peer_sizes)
         peers = np.array([seen.position for seen in observations])
         return track, RangeSet(
             distances,

@@ -1,12 +1,11 @@
 """What an agent knows of the robots that it ranges to."""
 
 from collections import deque
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
-from coop_localization.datatypes import Array, Belief, Status
+from coop_localization.datatypes import Belief, Status
 from coop_localization.estimation import error_samples
 from coop_localization.estimation.observation import Observation, Reading
 from coop_localization.site.settings import Site
@@ -14,23 +13,15 @@ from coop_localization.site.settings import Site
 _ANCHOR_HISTORY = 32  # beliefs, to meet late ranges with the pose of their time
 _STALE_ANCHOR = 2.0  # s
 _STALE_AGENT = 10.0  # s
+_IDENTITY = np.eye(3)
 _USELESS_SIGMA = 2.0  # m; a neighbour vaguer than both this and its range says nothing
-
-
-@dataclass
-class _Heard:
-    belief: Belief
-
-    @cached_property
-    def errors(self) -> Array:
-        return error_samples.errors_of(self.belief)
 
 
 class Neighbours:
     def __init__(self, site: Site, with_errors: bool) -> None:
         self._site = site
         self._with_errors = with_errors
-        self._agents: dict[str, _Heard] = {}
+        self._agents: dict[str, Belief] = {}
         self._anchors: dict[str, deque[Belief]] = {}
 
     def hear(self, belief: Belief, time: float) -> bool:
@@ -47,24 +38,30 @@ class Neighbours:
             restarted = belief.sequence < held.sequence and time > held.time
             if order <= held_order and not restarted and time - held.time < _STALE_AGENT:
                 return False
-        self._agents[belief.name] = _Heard(belief)
+        self._agents[belief.name] = belief
         return True
 
     def belief_of(self, name: str) -> Belief | None:
         """The newest from an agent or a mobile anchor."""
         if name in self._anchors:
             return self._anchors[name][-1]
-        return self._agents[name].belief if name in self._agents else None
+        return self._agents.get(name)
 
-    def observe(self, reading: Reading) -> Observation | None:
-        """The reading with its peer's place at that time; None if that is not known."""
-        anchor = self._site.anchors.get(reading.peer)
-        if anchor is None:
-            return self._observe_agent(reading)
-        if anchor.mobile:
-            return self._observe_mobile_anchor(reading)
-        position = np.add(anchor.position, reading.antenna_shift)
-        return Observation(reading, position, anchor.position_sigma**2)
+    def observe(self, readings: list[Reading]) -> list[Observation]:
+        """Those readings whose peers' places are known, with those places. Anchors come first."""
+        observations, to_agents = [], []
+        for reading in readings:
+            anchor = self._site.anchors.get(reading.peer)
+            if anchor is None:
+                belief = self._agents.get(reading.peer)
+                if belief is not None and _is_usable(belief, reading.time):
+                    to_agents.append(reading)
+            elif not anchor.mobile:
+                position = np.add(anchor.position, reading.antenna_shift)
+                observations.append(Observation(reading, position, anchor.position_sigma**2))
+            elif (observation := self._observe_mobile_anchor(reading)) is not None:
+                observations.append(observation)
+        return observations + self._observe_agents(to_agents) if to_agents else observations
 
     def _observe_mobile_anchor(self, reading: Reading) -> Observation | None:
         belief = None
@@ -79,26 +76,40 @@ class Neighbours:
         position = belief.position + dt * belief.mean[3:] + reading.antenna_shift
         return Observation(reading, position, sum(variances[:3].tolist()) / 3, float(drift))
 
-    def _observe_agent(self, reading: Reading) -> Observation | None:
-        heard = self._agents.get(reading.peer)
-        if heard is None or heard.belief.status in (Status.AMBIGUOUS, Status.LOST):
-            return None
-        belief = heard.belief
-        dt = reading.time - belief.time
-        if abs(dt) > _STALE_AGENT:
-            return None
-        position, covariance = belief.position, belief.position_covariance
-        errors = heard.errors[:3] if self._with_errors else None
-        if dt != 0.0:
-            position = position + dt * belief.mean[3:]
-            rows = belief.covariance[:3] + dt * belief.covariance[3:]
-            covariance = rows[:, :3] + dt * rows[:, 3:]
-            covariance += np.diag(belief.acceleration_noise * (abs(dt) ** 3 / 3))
+    def _observe_agents(self, readings: list[Reading]) -> list[Observation]:
+        beliefs = [self._agents[reading.peer] for reading in readings]
+        means = np.array([belief.mean for belief in beliefs])
+        covariances = np.array([belief.covariance for belief in beliefs])
+        dt = np.array([r.time - b.time for r, b in zip(readings, beliefs, strict=True)])
+        shifts = [reading.antenna_shift for reading in readings]
+        positions = means[:, :3] + dt[:, None] * means[:, 3:] + shifts
+        errors = error_samples.errors_of(beliefs, covariances) if self._with_errors else None
+        if dt.any():
+            steps = dt[:, None, None]
+            densities = np.array([belief.acceleration_noise for belief in beliefs])[..., None]
+            rows = covariances[:, :3] + steps * covariances[:, 3:]
+            covariances = rows[..., :3] + steps * rows[..., 3:]
+            covariances += densities * np.abs(steps) ** 3 / 3 * _IDENTITY
             if errors is not None:
-                noise = error_samples.motion_noise(
-                    belief.name, belief.sequence, belief.acceleration_noise, dt
-                )
-                errors = errors + dt * heard.errors[3:] + noise[:3]
-        if self._with_errors and covariance.trace() > max(_USELESS_SIGMA, reading.distance) ** 2:
-            return None
-        return Observation(reading, position + reading.antenna_shift, 0.0, 0.0, covariance, errors)
+                drift = error_samples.drift_noise(beliefs, densities, steps)
+                errors = errors[:, :3] + steps * errors[:, 3:] + drift
+        covariances = covariances[:, :3, :3]
+        sizes = np.einsum("aii->a", covariances).tolist()
+        return [
+            Observation(
+                reading,
+                positions[i],
+                covariance=covariances[i],
+                errors=None if errors is None else errors[i, :3],
+                peer_variance=sizes[i],
+                peer_bias=beliefs[i].range_bias,
+            )
+            for i, reading in enumerate(readings)
+            if errors is None or sizes[i] < max(_USELESS_SIGMA, reading.distance) ** 2
+        ]
+
+
+def _is_usable(belief: Belief, time: float) -> bool:
+    """An agent that does not know which of several places it is in would drag others along."""
+    trusted = belief.status not in (Status.AMBIGUOUS, Status.LOST)
+    return trusted and abs(time - belief.time) <= _STALE_AGENT

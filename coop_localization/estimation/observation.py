@@ -27,6 +27,8 @@ class Observation(NamedTuple):
     noise_variance: float = 0.0  # m² per axis: the error of extrapolating a mobile anchor
     covariance: Array | None = None  # (3, 3), of an agent only
     errors: Array | None = None  # (3, K), of an agent only
+    peer_variance: float = 0.0  # m², the trace of that covariance
+    peer_bias: float = 0.0  # m, as Belief.range_bias
 
     @property
     def distance(self) -> float:

@@ -92,7 +92,9 @@ def update(prior: Hypotheses, ranges: RangeSet) -> Fit:
         if not (unsettled & (weights > _MATTERS * weights.max())).any():
             break
     posterior = Hypotheses(weights, means, covariances)
-    return Fit(posterior, gains, slopes, directions, noise, peer_variances, bends, innovations, rejected)
+    return Fit(
+        posterior, gains, slopes, directions, noise, peer_variances, bends, innovations, rejected
+    )
 
 
 def _gate(innovations: Array, expected: Array) -> tuple[Array, NDArray[np.bool_], Array | None]:

@@ -24,12 +24,17 @@ class SigmaPointBP:
     def start(self, time: float, mean: Array, covariance: Array) -> Track:
         return Track(time, Hypotheses.single(mean, covariance))
 
-    def predict(self, track: Track, time: float, common_bias: float, cooperating: bool) -> Track:
+    def predict(
+        self, track: Track, time: float, common_bias: float | None, cooperating: bool
+    ) -> Track:
         mean, covariance = track.hypotheses.moments
         step = motion.transition(time - track.time)
         noise = motion.process_noise(self._density, time - track.time)
         predicted = Hypotheses.single(step @ mean, step @ covariance @ step.T + noise)
         return Track(time, predicted, track.sequence + 1)
+
+    def radio_bias(self, track: Track) -> float:
+        return 0.0
 
     def correct(self, track: Track, observations: list[Observation]) -> Correction:
         """Stack the state with the neighbours' positions, update all, and keep the own block."""

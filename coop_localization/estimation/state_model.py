@@ -20,13 +20,15 @@ from coop_localization.estimation.sigma_points import square_root
 from coop_localization.estimation.track import Track
 from coop_localization.site.settings import Site
 
-AGENT_BIAS_SIGMA = 0.25  # m; uncalibrated antenna delays
-AGENT_BIAS_TIME = 600.0  # s
-LINK_BIAS_SIGMA = 0.05  # m; antenna patterns and multipath
-LINK_BIAS_TIME = 10.0  # s
-LINK_BIAS_SHARE = 0.3  # of the agent's bias: radios that are far off also differ more
-HEIGHT_WANDER = 3e-4  # m²/s, of a pedestrian on uneven ground
+AGENT_BIAS_SIGMA = 0.2  # m; uncalibrated antenna delays
+AGENT_BIAS_TIME = 100.0  # s; it changes with signal strength
+LINK_BIAS_SIGMA = 0.03  # m; antenna patterns and multipath
+LINK_BIAS_TIME = 20.0  # s
+LINK_BIAS_SHARE = 0.15  # of the agent's bias: radios that are far off also differ more
+LINK_BIAS_UNSEEN = 3.0  # variance that the position absorbs, for each that shows in residuals
+HEIGHT_WANDER = 6e-4  # m²/s, of a pedestrian on uneven ground
 CLIMB_TIME = 2.0  # s, over which a pedestrian's vertical speed dies away
+_LARGEST_LINK_SIGMA = 0.5  # m
 _SHORTEST_INTERVAL = 0.05  # s
 _AGENT_BIAS = 6  # its place in the state
 
@@ -46,7 +48,9 @@ class StateModel:
             hypotheses = _extended(hypotheses, [AGENT_BIAS_SIGMA**2])
         return Track(time, hypotheses)
 
-    def predict(self, track: Track, time: float, common_bias: float, cooperating: bool) -> Track:
+    def predict(
+        self, track: Track, time: float, common_bias: float | None, cooperating: bool
+    ) -> Track:
         track = self._without_silent_links(track, time)
         before, dt = track.hypotheses, time - track.time
         size = before.means.shape[1]
@@ -66,8 +70,10 @@ class StateModel:
             # The agent's bias reverts to the common one. News of that moves it as far as it is
             # still unknown.
             unknown = covariances[:, _AGENT_BIAS, _AGENT_BIAS] / AGENT_BIAS_SIGMA**2
-            means[:, _AGENT_BIAS] += (1 - step[_AGENT_BIAS, _AGENT_BIAS]) * track.common_bias
-            means[:, _AGENT_BIAS] += unknown * (common_bias - track.common_bias)
+            old, new = track.common_bias or 0.0, common_bias or 0.0
+            means[:, _AGENT_BIAS] += (1 - step[_AGENT_BIAS, _AGENT_BIAS]) * old + unknown * (
+                new - old
+            )
         samples = self._predict_samples(track, time, step, noise) if cooperating else None
         after = Hypotheses(before.weights, means, covariances)
         interval = max(dt, _SHORTEST_INTERVAL)
@@ -107,25 +113,43 @@ class StateModel:
                     samples = np.concatenate((samples, error_samples.draw_each(keys)))
             track = replace(track, hypotheses=hypotheses, links=(*heard.items(),), samples=samples)
         bias_map = np.zeros((len(observations), self._first_link + len(heard)))
-        bias_map[:, 6 : self._first_link] = 1.0
+        if self._biased:
+            share = _own_share(track)[0]
+            bias_map[:, _AGENT_BIAS] = [
+                1.0 if s.covariance is None else share for s in observations
+            ]
         columns = {link: column for column, link in enumerate(heard, self._first_link)}
         for row, seen in enumerate(observations):
             if seen.reading.link in columns:
                 bias_map[row, columns[seen.reading.link]] = 1.0
         return track, bias_map, np.array(variances)
 
+    def radio_bias(self, track: Track) -> float:
+        """What its own radio adds to a range, m."""
+        if not self._biased:
+            return 0.0
+        share, rest = _own_share(track)
+        return share * float(track.hypotheses.moments[0][_AGENT_BIAS]) + rest
+
+    def peer_biases(self, track: Track, observations: list[Observation]) -> Array:
+        """The bias (M,) of each range that `with_links` does not map from the state, m."""
+        rest = _own_share(track)[1] if self._biased else 0.0
+        return np.array([0.0 if s.covariance is None else s.peer_bias + rest for s in observations])
+
     def unlearnt(self, track: Track, mean: Array, covariance: Array) -> Hypotheses:
         """A prior in the track's layout, with all biases as unknown as at the start."""
         hypotheses = Hypotheses.single(mean, covariance)
         hypotheses = _extended(hypotheses, self._bias_processes(track)[1].tolist())
-        hypotheses.means[:, 6 : self._first_link] = track.common_bias
+        hypotheses.means[:, 6 : self._first_link] = track.common_bias or 0.0
         return hypotheses
 
     def _link_variance(self, track: Track) -> float:
         if not self._biased:
             return 0.0
-        bias = float(track.hypotheses.weights @ track.hypotheses.means[:, _AGENT_BIAS])
-        return LINK_BIAS_SIGMA**2 + (LINK_BIAS_SHARE * bias) ** 2
+        bias, *links = (track.hypotheses.weights @ track.hypotheses.means[:, _AGENT_BIAS:]).tolist()
+        seen = sum(link * link for link in links) / max(len(links), 1)
+        variance = LINK_BIAS_SIGMA**2 + (LINK_BIAS_SHARE * bias) ** 2 + LINK_BIAS_UNSEEN * seen
+        return float(min(variance, _LARGEST_LINK_SIGMA**2))
 
     def _bias_processes(self, track: Track) -> tuple[Array, Array]:
         """Correlation times and stationary variances of the states after the velocity."""
@@ -166,6 +190,14 @@ class StateModel:
         )
         links = tuple(link for link, keep in zip(track.links, alive, strict=True) if keep)
         return replace(track, hypotheses=after, links=links, samples=samples)
+
+
+def _own_share(track: Track) -> tuple[float, float]:
+    """The agent's bias is that of its ranges to anchors; its radio's part is share * that + rest.
+
+    Where the anchors' own links show their part it is taken off, and else the two count as equal.
+    """
+    return (0.5, 0.0) if track.common_bias is None else (1.0, -track.common_bias / 2)
 
 
 def _extended(hypotheses: Hypotheses, variances: list[float]) -> Hypotheses:

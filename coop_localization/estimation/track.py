@@ -16,7 +16,7 @@ class Track:
     hypotheses: Hypotheses
     sequence: int = 0  # updates so far
     links: tuple[tuple[str, float], ...] = ()  # each link with a bias state, and when last heard
-    common_bias: float = 0.0  # m, as the anchors' own links showed it
+    common_bias: float | None = None  # m, where the anchors' own links showed it
     samples: Array | None = None  # (n, K) whitened errors; None while no other agent matters
     interval: float = 1.0  # s since the update before
 
@@ -33,7 +33,9 @@ class Method(Protocol):
     def start(self, time: float, mean: Array, covariance: Array) -> Track: ...
 
     def predict(
-        self, track: Track, time: float, common_bias: float, cooperating: bool
+        self, track: Track, time: float, common_bias: float | None, cooperating: bool
     ) -> Track: ...
+
+    def radio_bias(self, track: Track) -> float: ...
 
     def correct(self, track: Track, observations: list[Observation]) -> Correction: ...

@@ -47,7 +47,7 @@ class Tracker:
     def time(self) -> float:
         return -math.inf if self._track is None else self._track.time
 
-    def predict(self, time: float, common_bias: float, cooperating: bool) -> Track:
+    def predict(self, time: float, common_bias: float | None, cooperating: bool) -> Track:
         """The prior for ranges at `time`. A prior from the site holds until the first range."""
         track = self._track
         if track is None:
@@ -138,4 +138,5 @@ class Tracker:
             error_samples=None if track.samples is None else error_samples.encode(track.samples),
             sequence=track.sequence,
             round=round,
+            range_bias=self._method.radio_bias(track),
         )
