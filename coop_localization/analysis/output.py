@@ -57,7 +57,9 @@ class CsvWriter:
     def estimate(self, time: float, belief: Belief) -> None:
         x, y, z = belief.position_covariance.tolist()
         numbers = (*belief.mean.tolist(), *x, *y[1:], z[2])
-        self._writer.writerow((round(time, 6), as_text(belief.name), *numbers, belief.status.value))
+        self._writer.writerow(
+            (round(time, 6) + 0.0, as_text(belief.name), *numbers, belief.status.value)
+        )
 
 
 class Results:

@@ -9,6 +9,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from coop_localization.analysis.anchor_links import anchor_link_findings
 from coop_localization.analysis.logs.alignment import align
 from coop_localization.analysis.logs.csv_logs import read_positions
 from coop_localization.analysis.logs.recording import Recording, open_recording
@@ -101,7 +102,7 @@ class _Replay:
         self._ranges = ranges = recording.ranges
         self.dropped = Counter(ranges.dropped)
         self.notes = list(ranges.notes)
-        self.findings = list(ranges.findings)
+        self.findings = [*ranges.findings, *anchor_link_findings(site, ranges)]
         ids = ranges.ids()
         heard = {found[0] for found in map(site.find_radio, ids) if found is not None}
         if heard.isdisjoint(site.agents):

@@ -36,9 +36,29 @@ def draw_anchors(axes: Axes, site: Site) -> None:
         spot = next((spot for spot in groups if math.dist(spot, place) <= near), place)
         groups.setdefault(spot, []).append(name)
     for spot, names in groups.items():
-        axes.annotate(
-            ", ".join(names), spot, (6, 6), textcoords="offset points", fontsize=8, bbox=_LABEL_BOX
-        )
+        _label(axes, ", ".join(names), spot, _INK, 6)
+
+
+def _label(axes: Axes, text: str, spot: tuple[float, float], colour: str, lift: float) -> None:
+    """Beside a spot, on the side toward the middle so that it stays inside the plot."""
+    on_right = spot[0] > axes.dataLim.x0 + 0.7 * axes.dataLim.width
+    axes.annotate(
+        text,
+        spot,
+        (-6 if on_right else 6, lift),
+        textcoords="offset points",
+        horizontalalignment="right" if on_right else "left",
+        color=colour,
+        fontsize=8,
+        bbox=_LABEL_BOX,
+    )
+
+
+def _set_margins(figure: Figure, left: float = 0.7, top: float = 0.1, **spacing: float) -> None:
+    """In inches. Automatic layout draws everything twice, a large share of a short replay."""
+    width, height = figure.get_size_inches()
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(left / width, 0.5 / height, 0.98, 1 - top / height, **spacing)
 
 
 def _colour(traces: RunTraces, name: str) -> str:
@@ -46,12 +66,13 @@ def _colour(traces: RunTraces, name: str) -> str:
 
 
 def tracks(figure: Figure, site: Site, traces: RunTraces) -> None:
+    _set_margins(figure, wspace=0.17)
     above, heights = figure.subplots(1, 2, width_ratios=(2, 1))
-    named = len(traces.agents) <= _MOST_NAMES
+    ends = []
     for name, trace in traces.anchors.items():
         x, y, _ = trace.rows.T
         above.plot(x, y, "--", color="#8a93a0", lw=0.8, marker="D", ms=5, markevery=[-1])
-        above.annotate(name, (x[-1], y[-1]), (5, 5), textcoords="offset points", color="#5a6472")
+        ends.append((name, (x[-1], y[-1]), "#5a6472", 6))
     for name, trace in traces.agents.items():
         time, x, y, z, true_x, true_y, true_z, _ = trace.rows.T
         colour = _colour(traces, name)
@@ -59,9 +80,10 @@ def tracks(figure: Figure, site: Site, traces: RunTraces) -> None:
         above.plot(x, y, color=colour, lw=1.2, marker="o", ms=5, markevery=[-1])
         heights.plot(time - traces.start, true_z, color=_INK, lw=0.6, zorder=3)
         heights.plot(time - traces.start, z, color=colour, lw=1.2)
-        if named:
-            above.annotate(name, (x[-1], y[-1]), (5, -12), textcoords="offset points", color=colour)
+        ends.append((name, (x[-1], y[-1]), colour, -12))
     draw_anchors(above, site)
+    for end in ends if len(ends) <= _MOST_NAMES else ():
+        _label(above, *end)
     above.set(xlabel="x, m", ylabel="y, m")
     above.set_aspect("equal", adjustable="datalim")
     heights.set(xlabel=_TIME_LABEL, ylabel="z, m")
@@ -77,6 +99,7 @@ def errors_height(count: int) -> float:
 
 
 def errors(figure: Figure, traces: RunTraces, names: Sequence[str]) -> None:
+    _set_margins(figure, top=0.3, wspace=0.22, hspace=0.45)
     for index, name in enumerate(names):
         axes = figure.add_subplot(*_grid(len(names)), index + 1)
         rows = traces.agents[name].rows
@@ -87,12 +110,16 @@ def errors(figure: Figure, traces: RunTraces, names: Sequence[str]) -> None:
         axes.plot(time, error, color=colour, lw=1)
         # A wide start would flatten all the rest.
         top = 1.3 * float(np.percentile(np.fmax(bound, error), 90))
-        axes.set(title=name, ylabel="m", ylim=(0, max(top, 1e-3)), xmargin=0)
-    figure.supxlabel(_TIME_LABEL, fontsize=9)
+        axes.set(title=name, ylim=(0, max(top, 1e-3)), xmargin=0)
+        if index % _grid(len(names))[1] == 0:
+            axes.set_ylabel("m")
+    figure.supxlabel(_TIME_LABEL, y=0.005, fontsize=9)
 
 
 def residuals(figure: Figure, traces: RunTraces, links: Sequence[tuple[str, str]]) -> float:
     """One band a link, on a common scale. Returns the half-height of a band, m."""
+    labels = [f"{agent} – {peer}" for agent, peer in links]
+    _set_margins(figure, left=max(0.7, 0.2 + 0.075 * max(map(len, labels))))
     axes = figure.subplots()
     used = [traces.links[link].used.rows for link in links]
     rejected = [traces.links[link].rejected.rows for link in links]
@@ -108,6 +135,6 @@ def residuals(figure: Figure, traces: RunTraces, links: Sequence[tuple[str, str]
         )
     for band in range(0, len(links), 2):
         axes.axhspan(-band - 0.5, -band + 0.5, color="#f2f5f9", zorder=0)
-    axes.set_yticks(-np.arange(len(links)), [f"{agent} – {peer}" for agent, peer in links])
+    axes.set_yticks(-np.arange(len(links)), labels)
     axes.set(xlabel=_TIME_LABEL, ylim=(0.5 - len(links), 0.5), xmargin=0.005)
     return span

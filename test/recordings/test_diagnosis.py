@@ -1,5 +1,8 @@
 """Faults of a site are named in plain words, and a sound site raises no alarm."""
 
+import itertools
+import math
+
 import numpy as np
 import pytest
 import recording_rig as rig
@@ -59,6 +62,14 @@ def test_misplaced_anchor_is_named_with_its_likely_place(tmp_path):
     assert text.startswith("Anchor C seems misplaced")
     place = [float(number) for number in text.split("[")[1].split("]")[0].split(",")]
     assert place == pytest.approx(SIX["C"], abs=0.6)
+
+
+def test_ranges_between_anchors_point_to_the_misplaced_one(tmp_path):
+    pairs = itertools.combinations(rig.ROOM.items(), 2)
+    between = [(k / 10, a, b, math.dist(p, q) + 0.5) for (a, p), (b, q) in pairs for k in range(5)]
+    assert kinds(rig.run(tmp_path, rig.ranges(1) + between)) == []
+    summary = rig.run(tmp_path, rig.ranges(1) + between, rig.site({**rig.ROOM, "C": (11, 9, 0.3)}))
+    assert "Anchor C may be misplaced" in rig.findings(summary, "anchor_distance")[0]
 
 
 def test_link_that_is_mostly_rejected():

@@ -16,7 +16,11 @@ from coop_localization.analysis.output import POSITION_COLUMNS, RANGE_COLUMNS
 from coop_localization.datatypes import MAX_MAGNITUDE
 from coop_localization.errors import InputError
 
-_SLOWEST_STEP = 15.0  # s between a link's ranges, if whole numbers; more suggests ms
+# s between a link's ranges, from which on the times are more likely in ms. A resting DWM1001
+# slows to 10 s, but not for a thousand whole-numbered steps in a row.
+_SLOWEST_STEP = 45.0
+_SLOWEST_WHOLE_STEP = 15.0
+_SLOWEST_LASTING_WHOLE_STEP = 2.0
 
 
 def read_ranges(path: Path) -> Store:
@@ -57,11 +61,12 @@ def _load(path: Path, table: Table, read: Callable[[], Row | None]) -> Store:
 
 
 def _check_resolution(store: Store, unit_given: bool) -> None:
-    """Refuse times that are all whole numbers and plainly not seconds, or rounded to them."""
+    """Refuse times that are plainly not seconds, or were rounded to them."""
     rows = store.query("SELECT time, a, b, x FROM rows LIMIT 5000").fetchall()
-    if len(rows) < 20 or not all(row[0].is_integer() for row in rows):
+    if len(rows) < 20:
         return
-    if len(set(rows)) > 3 * len({row[:3] for row in rows}):
+    whole = all(row[0].is_integer() for row in rows)
+    if whole and len(set(rows)) > 3 * len({row[:3] for row in rows}):
         raise InputError(
             f"{store.path}: many ranges of one link share a time, such as {rows[0][0]:.0f}. A "
             "spreadsheet may have rounded them; export the times with their fractions of a second"
@@ -71,7 +76,10 @@ def _check_resolution(store: Store, unit_given: bool) -> None:
         "SELECT DISTINCT time FROM rows WHERE a = ? AND b = ? ORDER BY time LIMIT 1000", *link
     )
     steps = [after - before for (before,), (after,) in itertools.pairwise(times)]
-    if not unit_given and steps and statistics.median(steps) >= _SLOWEST_STEP:
+    slowest = _SLOWEST_STEP
+    if whole:
+        slowest = _SLOWEST_LASTING_WHOLE_STEP if len(steps) == 999 else _SLOWEST_WHOLE_STEP
+    if not unit_given and len(steps) > 2 and statistics.median(steps) >= slowest:
         raise InputError(
             f"{store.path}: the times look like milliseconds or microseconds, not seconds; name "
             "the unit in the header: time_ms, time_us, or time_s if they are seconds"

@@ -15,6 +15,7 @@ from coop_localization.site.settings import Site
 
 _MOST_UNKNOWN_RADIOS = 16
 _MOST_OF_A_KIND = 6
+_LOOK_INTERVAL = 0.12  # s
 _CLOCK_JUMP = 5.0  # s
 
 
@@ -25,7 +26,7 @@ class _AgentWatch:
         self.links: dict[str, Link] = {}
         self.anchors = AnchorCheck(site, name)
         self.units = units.UnitCheck(site, name)
-        self.latest = -math.inf
+        self.looked = -math.inf  # when its links were last compared
 
 
 class Diagnosis:
@@ -44,16 +45,18 @@ class Diagnosis:
         if agent not in self._site.agents or not math.isfinite(time):
             return
         watch = self._agents.get(agent)
-        if watch is None or (verdict.outcome == "used" and time < watch.latest - _CLOCK_JUMP):
+        if watch is None or (verdict.outcome == "used" and time < watch.looked - _CLOCK_JUMP):
             watch = self._agents[agent] = _AgentWatch(self._site, agent)
         link = watch.links.get(peer)
         if link is None:
             link = watch.links[peer] = Link()
-        watch.latest = max(watch.latest, time)
-        watch.units.observe(verdict, link)
+        if verdict.outcome != "used":
+            watch.units.observe_dropped(verdict, link)
         link.observe(verdict)
-        watch.units.compare(time, watch.links)
-        watch.anchors.sample(time, watch.links)
+        if time > watch.looked + _LOOK_INTERVAL:
+            watch.looked = time
+            watch.units.compare(time, watch.links)
+            watch.anchors.sample(time, watch.links)
 
     def _count_unknown(self, radio_id: str) -> None:
         radio_id = radio_id[:64]

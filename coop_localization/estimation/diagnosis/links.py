@@ -15,6 +15,10 @@ _SILENT_INTERVALS = 15
 _ESTABLISHED = 5  # ranges, before a link has a usual interval
 _EDGE_OF_REACH = 0.8  # beyond this share of the reach, silence is expected
 
+# s. Fast links are thinned, so that the recent samples of all links span a common time.
+_SAMPLE_INTERVAL = 0.07
+_NOT_NEW = ("frozen", "duplicate")
+
 # A link is judged in spells of at least this many seconds and ranges.
 _SPELL_TIME = 8.0
 _SPELL_RANGES = 15
@@ -31,6 +35,7 @@ class Link:
         self.longest_gap = (0.0, 0.0)  # its length, and the distance before it
         self.rejected_by: float | None = None  # median residual, if the last spell was rejected
         self.ever_rejected_by: float | None = None
+        self._next_sample = -math.inf
         self._count = 0
         self._interval = 0.0
         self._spell_start = math.nan
@@ -50,17 +55,19 @@ class Link:
         return statistics.median(d for _, d in self.recent) if self.recent else 0.0
 
     def observe(self, verdict: Verdict) -> None:
-        gap = verdict.time - self.heard
+        time, _, _, distance, outcome, residual, _ = verdict
+        gap = time - self.heard
         if gap > 0.0:
             if gap > _SILENCE and gap > self.patience:
                 self.longest_gap = max(self.longest_gap, (gap, self.distance))
             elif self._count:
                 self._interval += (gap - self._interval) / min(self._count, 20)
             self._count += 1
-            self.heard = verdict.time
-            if 0.0 < verdict.distance < 1e9 and verdict.outcome not in ("frozen", "duplicate"):
-                self.recent.append((verdict.time, verdict.distance))
-        if math.isfinite(verdict.residual):
+            self.heard = time
+            if time >= self._next_sample and 0.0 < distance < 1e9 and outcome not in _NOT_NEW:
+                self._next_sample = time + _SAMPLE_INTERVAL
+                self.recent.append((time, distance))
+        if math.isfinite(residual):
             self._judge(verdict)
 
     def _judge(self, verdict: Verdict) -> None:
@@ -98,7 +105,14 @@ def silent(
     if len(gaps) == len(links) > 1 and max(gaps.values())[0] < min(gaps.values())[0] + _SILENCE:
         advice = "Check its radio and driver; some tags slow down at rest."
         return [tell(agent, f"Every link of {agent}", min(gaps.values()), advice)]
+    if site.ranging.reach is not None:  # then links between robots that both move come and go
+        gaps = {
+            p: gap for p, gap in gaps.items() if p in site.anchors and not site.anchors[p].mobile
+        }
     advice = "Check the radios' power, reach and line of sight."
+    if len(gaps) > 2:
+        listed = ", ".join(f"{peer} ({gap[0]:.0f} s)" for peer, gap in sorted(gaps.items()))
+        return [Finding("silent_link", agent, f"Links of {agent} fell silent: {listed}. {advice}")]
     return [
         tell("-".join(sorted((agent, peer))), f"The link between {agent} and {peer}", gap, advice)
         for peer, gap in gaps.items()

@@ -23,6 +23,8 @@ def unknown_radio(site: Site, radio_id: str, count: int) -> Finding:
     readings = _readings(radio_id)
     alike = next((other for other in known if readings & _readings(other)), None)
     hint = f" It may be '{alike}', written another way." if alike else ""
+    if not (alike or radio_id.isascii()):
+        hint = " If that looks garbled, save the log as UTF-8."
     return Finding(
         "unknown_radio",
         radio_id,

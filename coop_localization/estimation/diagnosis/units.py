@@ -31,9 +31,9 @@ class UnitCheck:
         if site.ranging.reach is not None:
             self._plausible = 1.5 * site.ranging.reach
 
-    def observe(self, verdict: Verdict, link: Link) -> None:
+    def observe_dropped(self, verdict: Verdict, link: Link) -> None:
         """Notice a dropped range that is 100 or 1000 times what it should be."""
-        if verdict.distance < _SMALLEST or verdict.outcome == "used":
+        if verdict.distance < _SMALLEST:
             return
         expected = [link.distance] if verdict.time - link.heard < _FRESH else []
         if verdict.position is not None:
