@@ -15,6 +15,7 @@ uint32 sequence                # counts the sender's updates
 float64[6] mean                # x, y, z (m), then their rates (m/s)
 float64[36] covariance         # of the mean, row-major; covers all modes
 float64[3] acceleration_noise  # m^2/s^3 along x, y and z, to predict the belief with
+float32 range_bias             # m that its own radio is thought to add to each range
 Mode[] modes                   # at most 4, heaviest first; empty unless ambiguous
 string[] neighbours            # at most 12 robots it has ranged with lately, nearest first
 int8[] error_samples           # none, or 6 x 128 whitened errors in fixed point, row-major

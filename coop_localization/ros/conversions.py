@@ -97,6 +97,7 @@ def belief_to_message(belief: Belief) -> Any:
         name=belief.name,
         status=_STATUS_CODES[belief.status],
         round=belief.round,
+        range_bias=float(belief.range_bias),
         sequence=belief.sequence % 2**32,
         mean=belief.mean,
         covariance=belief.covariance.ravel(),
@@ -134,6 +135,7 @@ def belief_from_message(message: Any) -> Belief:
         error_samples=samples.reshape(6, -1) if samples.size else None,
         sequence=message.sequence,
         round=message.round,
+        range_bias=message.range_bias,
     )
 
 

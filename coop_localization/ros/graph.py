@@ -87,7 +87,7 @@ def _roles(site: Site) -> list[tuple[str, str]]:
     roles = [("agent", name) for name in site.agents]
     roles += [("planner", name) for name in site.mobile_anchors]
     if site.simulation is not None:
-        roles.append(("simulator", ""))
+        roles.insert(0, ("simulator", ""))  # first, or the others would warn of no clock
     else:
         roles += [("radio", name) for name, robot in site.robots.items() if robot.driver]
         roles += [("vehicle", name) for name, one in site.mobile_anchors.items() if one.vehicle]

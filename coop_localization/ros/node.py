@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import math
 import signal
 import sys
@@ -39,7 +40,7 @@ except ImportError:
 
 MAX_MESSAGE_BYTES = 65_536
 _LONGEST_WAIT = 0.2  # s; also how long a signal may go unnoticed
-_LONGEST_DRAIN = 0.01  # s spent on queued messages before timers get their turn
+_LONGEST_DRAIN = 0.01  # s of processor time for queued messages before timers get their turn
 _FAREWELL = 0.3  # s for the last messages to be acknowledged
 
 
@@ -48,6 +49,7 @@ class _Timer:
     period: float
     callback: Callable[[], None]
     due: float
+    backlog: float
 
 
 class SiteNode(Node):  # type: ignore[misc]
@@ -146,11 +148,17 @@ class SiteNode(Node):  # type: ignore[misc]
             if now := self.now():
                 callback(belief_from_message(message), now)
 
-        return self.listen(msg.Belief, f"/{robot}/belief", receive, max_bytes=MAX_BELIEF_BYTES)
+        # An agent's belief supersedes its last, so a busy node sheds work. Poses are interpolated.
+        depth = 1 if robot in self.site.agents else 5
+        topic = f"/{robot}/belief"
+        return self.listen(msg.Belief, topic, receive, depth=depth, max_bytes=MAX_BELIEF_BYTES)
 
-    def every(self, period: float, callback: Callable[[], None]) -> None:
-        """Calls back on the steady clock, which goes on whatever ROS time does."""
-        self._steady_timers.append(_Timer(period, callback, time.monotonic() + period))
+    def every(self, period: float, callback: Callable[[], None], backlog: float = 0.0) -> None:
+        """Calls back on the steady clock, which goes on whatever ROS time does.
+
+        After a stall, it makes up for at most `backlog` seconds of missed calls.
+        """
+        self._steady_timers.append(_Timer(period, callback, time.monotonic() + period, backlog))
 
     def drop(self, reason: str, topic: str, why: str) -> None:
         """Counts a message as dropped, and warns of it for a while."""
@@ -178,13 +186,7 @@ class SiteNode(Node):  # type: ignore[misc]
         try:
             while self.running:
                 wait = min(self.work(), self._run_timers(), _LONGEST_WAIT)
-                received = self._received
-                executor.spin_once(timeout_sec=max(wait, 0.0))
-                # Take all that is queued first, so that a node that fell behind catches up.
-                end = time.monotonic() + _LONGEST_DRAIN
-                while received != self._received and time.monotonic() < end:
-                    received = self._received
-                    executor.spin_once(timeout_sec=0.0)
+                self._take_messages(executor, max(wait, 0.0))
         finally:
             self.stop()
             end = time.monotonic() + _FAREWELL
@@ -192,12 +194,22 @@ class SiteNode(Node):  # type: ignore[misc]
                 publisher.wait_for_all_acked(Duration(seconds=max(end - time.monotonic(), 0.0)))
             executor.shutdown()
 
+    def _take_messages(self, executor: Any, wait: float) -> None:
+        """Takes all that is queued, so that a node that fell behind does not act on old news."""
+        end = time.thread_time() + _LONGEST_DRAIN
+        executor.spin_once(timeout_sec=wait)
+        idle = 0
+        # The executor does not say whether it ran anything, and /clock is not counted here.
+        while idle <= self.sim_time and time.thread_time() < end:
+            received = self._received
+            executor.spin_once(timeout_sec=0.0)
+            idle = idle + 1 if received == self._received else 0
+
     def _run_timers(self) -> float:
         for timer in self._steady_timers:
             now = time.monotonic()
             if now >= timer.due:
-                # After a stall, go on from now rather than in a burst.
-                timer.due = max(timer.due + timer.period, now + timer.period / 2)
+                timer.due = max(timer.due + timer.period, now + timer.period / 2 - timer.backlog)
                 timer.callback()
         return min(timer.due for timer in self._steady_timers) - time.monotonic()
 
@@ -217,6 +229,7 @@ def run_node(make: Callable[[Site, str], SiteNode]) -> None:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = make(site, args.name)
         on_stop_signal(lambda *_: setattr(node, "running", False))
+        gc.freeze()  # spares each collection, and the exit, a walk through all that was imported
         node.spin()
         on_stop_signal(signal.SIG_IGN)  # `ros2 launch` repeats the terminal's Ctrl-C
         node.destroy_node()

@@ -19,6 +19,7 @@ from coop_localization.simulation.world import World
 from coop_localization.site.settings import Site
 
 _TICK_RATE = 20  # a simulated second; every node pays for each /clock
+_BACKLOG = 0.2  # simulated s that it makes up after a stall; more would make beliefs look stale
 _COMMAND_LIFE = 1.0  # s on the steady clock; then a drone stops, as its autopilot would make it
 _START_PATIENCE = 10.0  # s in which no further robot appears, after which time starts anyway
 
@@ -44,7 +45,7 @@ class SimulatorNode(SiteNode):
         for name in site.mobile_anchors:
             self._poses[name] = self.advertise(PoseStamped, f"/{name}/pose")
             self.listen(TwistStamped, f"/{name}/cmd_vel", partial(self._on_command, name))
-        self.every(1 / _TICK_RATE / self.pace, self._advance)
+        self.every(1 / _TICK_RATE / self.pace, self._advance, backlog=_BACKLOG / self.pace)
 
     def now(self) -> float:
         return self._tick / _TICK_RATE

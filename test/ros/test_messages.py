@@ -39,6 +39,7 @@ def largest_belief():
         error_samples=random.integers(-128, 128, (SAMPLE_COUNT, 6), dtype=np.int8).T,
         sequence=2**31 + 5,
         round=2,
+        range_bias=0.125,
     )
 
 
