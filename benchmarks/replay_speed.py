@@ -74,7 +74,7 @@ def main():
             cells = f"{length} | {seconds:.1f} | {length / seconds:.0f} | {memory:.0f}"
             print(f"| {label} | {cells} | {ratios * (length > short)} |", flush=True)
     print("\nTargets: at least 50 times real time; ten times the log in at most 12 times the time")
-    print("and about the same memory. About a second of each run is start-up and plotting.")
+    print("and about the same memory. Each time includes start-up and plotting.")
 
 
 if __name__ == "__main__":

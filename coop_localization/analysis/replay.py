@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from coop_localization.analysis.metrics import SETTLING_TIME
 from coop_localization.analysis.output import results_folder
 from coop_localization.analysis.progress import progress_bar
 from coop_localization.analysis.recorder import Recorder
-from coop_localization.datatypes import Array, Finding, Range
+from coop_localization.datatypes import Array, Finding
 from coop_localization.errors import InputError
 from coop_localization.estimation.anchor import AnchorTrack
 from coop_localization.estimation.team import Team
@@ -59,11 +59,11 @@ def replay(
         return recorder.finish(title, run.dropped, run.findings, run.notes, extra, report)
 
 
-def _only(robots: dict[str, Any]) -> str | None:
-    return next(iter(robots)) if len(robots) == 1 else None
+def _only(robots: dict[str, Any]) -> str:
+    return next(iter(robots)) if len(robots) == 1 else ""
 
 
-def _listed(ids: Any) -> str:
+def _listed(ids: Iterable[str]) -> str:
     names = sorted(ids)
     return ", ".join(map(repr, names[:12])) + (", …" if names[12:] else "")
 
@@ -159,10 +159,7 @@ class _Replay:
         truth = self._truth.open(part, start) if self._truth else {}
         poses = self._poses.open(part, start) if self._poses else {}
         anchors = {name: AnchorTrack(name, self._site.anchors[name]) for name in poses}
-        ranges = (
-            Range(round(time - part.start + start, 6), source, target, distance, variance)
-            for time, source, target, distance, variance, _ in self._ranges.in_order(part)
-        )
+        ranges = self._ranges.ranges(part, start - part.start)
         coming = next(ranges, None)
         for step in steps:
             now = round(step * STEP, 6)

@@ -68,6 +68,9 @@ def _colour(traces: RunTraces, name: str) -> str:
 def tracks(figure: Figure, site: Site, traces: RunTraces) -> None:
     _set_margins(figure, wspace=0.17)
     above, heights = figure.subplots(1, 2, width_ratios=(2, 1))
+    for box in site.keep_out:
+        (west, south, _), (east, north, _) = box.min, box.max
+        above.fill_between((west, east), south, north, color="#e6e8eb", lw=0)
     ends = []
     for name, trace in traces.anchors.items():
         x, y, _ = trace.rows.T

@@ -47,7 +47,8 @@ def run_report(title: str, site: Site, summary: Mapping[str, Any], traces: RunTr
         figures["3-D RMSE"] = f"{cell_text(summary['rmse'])} m"
         figures["Truth in the 99 % ellipsoid"] = f"{100 * summary['coverage']:.1f} %"
     figures["Ranges used"] = summary["used"]
-    figures["Dropped"] = sum(summary["dropped"].values())
+    dropped = summary["dropped"]
+    figures["Dropped, besides duplicates"] = sum(dropped.values()) - dropped.get("duplicate", 0)
     report.key_figures(figures)
     for note in summary["notes"]:
         report.paragraph(note)
@@ -60,6 +61,10 @@ def run_report(title: str, site: Site, summary: Mapping[str, Any], traces: RunTr
 
     report.heading("Tracks")
     caption = "From above, and height against time. Colour: estimate. Black: truth, where known."
+    if site.mobile_anchors:
+        caption += " Dashed: mobile anchors."
+    if site.keep_out:
+        caption += " Grey: keep-out boxes."
     with report.plot(caption, 5.2) as figure:
         run_plots.tracks(figure, site, traces)
     _accuracy(report, summary, traces)

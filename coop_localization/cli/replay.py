@@ -1,6 +1,7 @@
 """`coop-loc replay`: the estimators over a recording."""
 
 import argparse
+import gc
 from pathlib import Path
 
 from coop_localization.cli import options
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    gc.set_threshold(50_000)  # rows come and go by the million, and hold no cycles
     from coop_localization.analysis.recorder import summary_lines
     from coop_localization.analysis.replay import replay
 

@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from datetime import datetime, timezone
+from functools import lru_cache
 
 from coop_localization.analysis.output import from_text
 
@@ -46,6 +47,7 @@ def clean(cell: str) -> str:
     return cell
 
 
+@lru_cache(maxsize=4096)
 def radio_id(cell: str) -> str:
     text = from_text(clean(cell))
     if not 0 < len(text) <= LONGEST_ID:

@@ -27,8 +27,8 @@ def read_ranges(path: Path) -> Store:
     table = Table(path, RANGE_COLUMNS)
 
     def read() -> Row:
-        ends = table.id("from") or "", table.id("to") or ""
-        return table.time(), *ends, storable(table.length("range")), 0.0, 0.0, table.line
+        time, length = table.time(), storable(table.length("range"))
+        return time, table.id("from"), table.id("to"), length, 0.0, 0.0, table.line
 
     store = _load(path, table, read)
     _check_resolution(store, table.time_has_unit)
@@ -36,13 +36,13 @@ def read_ranges(path: Path) -> Store:
     return store
 
 
-def read_positions(path: Path, only_id: str | None = None) -> Store:
+def read_positions(path: Path, only_id: str = "") -> Store:
     """With `only_id`, the id column may be missing. Rows without a position are left out."""
     table = Table(path, POSITION_COLUMNS, optional=("id",) if only_id else ())
 
     def read() -> Row | None:
         x, y, z = table.length("x"), table.length("y"), table.length("z")
-        row = table.time(), table.id("id") or only_id or "", "", x, y, z, table.line
+        row = table.time(), table.id("id") or only_id, "", x, y, z, table.line
         return row if math.hypot(x, y, z) < MAX_MAGNITUDE else None
 
     store = _load(path, table, read)

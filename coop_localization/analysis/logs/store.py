@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 import sqlite3
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from coop_localization.datatypes import Finding
+from coop_localization.datatypes import Finding, Range
 from coop_localization.errors import InputError
 
 # time, a, b, x, y, z, origin. A range is (time, from, to, distance, variance, 0, origin) and a
 # position (time, id, "", x, y, z, origin). The origin is a file's line, or a bag's clock.
 Row = tuple[float, str, str, float, float, float, int]
+
+_IN_ORDER = "FROM rows WHERE part = ? AND time BETWEEN ? AND ? ORDER BY time, a, b, x"
 
 
 def storable(number: float) -> float:
@@ -76,11 +78,12 @@ class Store:
 
     def in_order(self, part: Part) -> sqlite3.Cursor:
         """(time, a, b, x, y, z) by time. Ties are ordered too, so the file's order has no say."""
-        return self.query(
-            "SELECT time, a, b, x, y, z FROM rows WHERE part = ? AND time BETWEEN ? AND ? "
-            "ORDER BY time, a, b, x",
-            *part,
-        )
+        return self.query(f"SELECT time, a, b, x, y, z {_IN_ORDER}", *part)
+
+    def ranges(self, part: Part, shift: float) -> Iterator[Range]:
+        """The same for a log of ranges, with `shift` added to the times."""
+        columns = "round(time + ?, 6), a, b, x, y"
+        return map(Range._make, self.query(f"SELECT {columns} {_IN_ORDER}", shift, *part))
 
     def ids(self) -> list[str]:
         found = self.query("SELECT DISTINCT a, b FROM rows LIMIT 100000")

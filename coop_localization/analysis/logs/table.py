@@ -41,7 +41,6 @@ class Table:
         self._columns = columns
         self._required = [column for column in columns if column not in optional]
         self._cells = Cells()
-        self._ids: dict[str, str] = {}
         self._row: list[str] = []
         self._line_ended = True
 
@@ -50,22 +49,16 @@ class Table:
         return self._header.units["time"] is not None
 
     def time(self) -> float:
-        return self._cells.time(self._cell("time"), self._header.units["time"])
+        return self._cells.time(self._row[self._header.places["time"]], self._header.units["time"])
 
     def length(self, column: str) -> float:
-        return self._cells.number(self._cell(column)) * (self._header.units[column] or 1.0)
+        header = self._header
+        return self._cells.number(self._row[header.places[column]]) * (header.units[column] or 1.0)
 
-    def id(self, column: str) -> str | None:
-        """None if the file lacks this optional column."""
-        if column not in self._header.places:
-            return None
-        cell = self._cell(column)
-        known = self._ids.get(cell)
-        if known is None:
-            known = radio_id(cell)
-            if len(self._ids) < 10_000:
-                self._ids[cell] = known
-        return known
+    def id(self, column: str) -> str:
+        """Empty if the file lacks this optional column."""
+        place = self._header.places.get(column)
+        return "" if place is None else radio_id(self._row[place])
 
     def rows(self, read: Callable[[], T]) -> Iterator[T]:
         """`read` takes the current row's cells through `time`, `length` and `id`."""
@@ -76,12 +69,6 @@ class Table:
                 yield from self._read_all(self._records(lines), read)
             except (Ambiguous, csv.Error) as error:
                 raise self._error(str(error)) from None
-
-    def _cell(self, column: str) -> str:
-        try:
-            return self._row[self._header.places[column]]
-        except IndexError:
-            raise Unreadable(f"it has no `{column}` cell") from None
 
     def _error(self, problem: str) -> InputError:
         return InputError(f"{self._path}, line {self.line}: {problem}")
@@ -157,8 +144,11 @@ class Table:
         good = bad = inner = 0  # `inner` counts the bad rows that good ones follow
         first_fault = (0, "")
         width = len(self._header.cells)
+        last_column, last_place = max(self._header.places.items(), key=lambda item: item[1])
         for self._row in records:
             try:
+                if len(self._row) <= last_place:
+                    raise Unreadable(f"it has no `{last_column}` cell")
                 if len(self._row) > width and any(cell.strip() for cell in self._row[width:]):
                     raise Unreadable(
                         f"it has {len(self._row)} cells under a header of {width}"
