@@ -46,28 +46,39 @@ def grid_site(columns, rows, drones):
     return parse_site(yaml.safe_dump(site))
 
 
-def measure(site, seconds):
-    loop, count = Loop(site), len(site.agents)
-    steps = loop.run(WARM_UP + seconds)
-    for _ in range(round(WARM_UP * RATE)):
-        next(steps)
-    delivered, spent, ranges, errors, covered = loop.team.beliefs_delivered, 0.0, 0, [], []
-    start = time.process_time()
-    for step in steps:
-        spent += time.process_time() - start
-        ranges += len(step.ranges)
-        for name, belief in step.beliefs.items():
-            errors.append(squared_error(belief, step.truth[name]))
-            covered.append(nees(belief, step.truth[name]) <= NEES_99)
-        start = time.process_time()
-    agent_seconds = count * seconds
-    return {
-        "time": 1000 * spent / agent_seconds,
-        "beliefs": (loop.team.beliefs_delivered - delivered) / agent_seconds,
-        "links": ranges / agent_seconds / RATE,
-        "error": math.sqrt(np.median(errors)),
-        "coverage": 100 * np.mean(covered),
-    }
+class Meter:
+    """One site's loop, run a few updates at a time."""
+
+    def __init__(self, site):
+        self.site = site
+        self._loop = Loop(site)
+        self._steps = self._loop.run(math.inf)
+        for _ in range(round(WARM_UP * RATE)):
+            next(self._steps)
+        self._delivered_before = self._loop.team.beliefs_delivered
+        self._spent, self._updates, self._ranges = 0.0, 0, 0
+        self._errors, self._covered = [], []
+
+    def advance(self, updates):
+        for _ in range(updates):
+            start = time.process_time()
+            step = next(self._steps)
+            self._spent += time.process_time() - start
+            self._updates += len(self.site.agents)
+            self._ranges += len(step.ranges)
+            for name, belief in step.beliefs.items():
+                self._errors.append(squared_error(belief, step.truth[name]))
+                self._covered.append(nees(belief, step.truth[name]) <= NEES_99)
+
+    def figures(self):
+        agent_seconds = self._updates / RATE
+        return {
+            "time": 1000 * self._spent / agent_seconds,
+            "beliefs": (self._loop.team.beliefs_delivered - self._delivered_before) / agent_seconds,
+            "links": self._ranges / self._updates,
+            "error": math.sqrt(np.median(self._errors)),
+            "coverage": 100 * np.mean(self._covered),
+        }
 
 
 def main():
@@ -83,14 +94,16 @@ def main():
         "| Agents | Drones | Links | Time, ms | ÷ 20 agents' | Traffic | ÷ 20 agents' | Target "
         "| Median error, m | Coverage, % |\n" + "|---" * 10 + "|"
     )
+    counts = [count for count in GRIDS if count <= 200 or not args.quick]
     for drones in (False, True):
-        first = None
-        for count, grid in GRIDS.items():
-            if args.quick and count > 200:
-                continue
-            site = grid_site(*grid, drones)
-            own = measure(site, (1 if args.quick else 4) * (5 if count == 20 else 1))
-            first = first or own
+        meters = {count: Meter(grid_site(*GRIDS[count], drones)) for count in counts}
+        # The sizes take turns, so that a busy spell of the machine slows them all alike.
+        for _ in range(round((2 if args.quick else 4) * RATE)):
+            for count, meter in meters.items():
+                meter.advance(5 if count == 20 else 1)
+        first = meters[20].figures()
+        for count, meter in meters.items():
+            site, own = meter.site, meter.figures()
             print(
                 f"| {count:,} | {len(site.mobile_anchors)} | {own['links']:.1f} "
                 f"| {own['time']:.1f} | {own['time'] / first['time']:.2f} "
