@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from coop_localization.ros.node import SiteNode
 
 _SILENCE = 3.0  # s on a topic before it is a warning
+_SIMULATOR_START = 10.0  # s
 _NOTE_LIFE = 10.0  # s that a passing fault stays on /diagnostics
 _LOG_AGAIN = 30.0  # s that a finding must have been absent to be logged anew
 _MOST_FINDINGS = 20  # in one report; input from the network must not flood the log
@@ -73,8 +74,9 @@ class Health:
         standstill = self.clock_standstill(now)
         if node.sim_time and (now == 0.0 or standstill > patience):
             self._heard = dict.fromkeys(self._heard, steady)  # nothing is due while time stands
-            starting = now == 0.0 and node.site.simulation and node.count_publishers("/clock")
-            if starting or standstill <= patience:
+            if now == 0.0 and node.site.simulation:  # the simulator waits for the slowest node
+                patience = math.inf if node.count_publishers("/clock") else _SIMULATOR_START
+            if standstill <= patience:
                 return []
             text = (
                 "No data on /clock, so time stands still: start the simulator or play the bag with "

@@ -11,7 +11,7 @@ from geometry_msgs.msg import PoseStamped, TwistStamped
 from rosgraph_msgs.msg import Clock
 
 from coop_localization import msg
-from coop_localization.datatypes import MAX_MAGNITUDE
+from coop_localization.datatypes import MAX_MAGNITUDE, Belief
 from coop_localization.errors import InputError
 from coop_localization.ros import conversions
 from coop_localization.ros.node import SiteNode, run_node
@@ -20,6 +20,8 @@ from coop_localization.site.settings import Site
 
 _TICK_RATE = 20  # a simulated second; every node pays for each /clock
 _BACKLOG = 0.2  # simulated s that it makes up after a stall; more would make beliefs look stale
+_LEAD = 0.5  # simulated s that it may run ahead of a robot; two of an agent's heartbeats
+_GONE = 1.0  # s on the steady clock, after which a silent robot is no longer waited for
 _COMMAND_LIFE = 1.0  # s on the steady clock; then a drone stops, as its autopilot would make it
 _START_PATIENCE = 10.0  # s in which no further robot appears, after which time starts anyway
 
@@ -35,6 +37,7 @@ class SimulatorNode(SiteNode):
         self._absent = list(self._world.truth())
         self._start_by = time.monotonic() + _START_PATIENCE
         self._commanded: dict[str, float] = {}  # when, on the steady clock
+        self._progress: dict[str, tuple[float, float]] = {}  # a belief's stamp, and when it came
 
         self._clock_publisher = self.advertise(Clock, "/clock")
         self._truth = {name: self.advertise(PoseStamped, f"/{name}/truth") for name in self._absent}
@@ -45,6 +48,9 @@ class SimulatorNode(SiteNode):
         for name in site.mobile_anchors:
             self._poses[name] = self.advertise(PoseStamped, f"/{name}/pose")
             self.listen(TwistStamped, f"/{name}/cmd_vel", partial(self._on_command, name))
+        if self.pace > 1.0:
+            for name in self._absent:
+                self.listen_to_belief(name, self._on_belief)
         self.every(1 / _TICK_RATE / self.pace, self._advance, backlog=_BACKLOG / self.pace)
 
     def now(self) -> float:
@@ -58,8 +64,11 @@ class SimulatorNode(SiteNode):
         self._world.command(name, velocity)
         self._commanded[name] = time.monotonic()
 
+    def _on_belief(self, belief: Belief, _: float) -> None:
+        self._progress[belief.name] = belief.time, time.monotonic()
+
     def _advance(self) -> None:
-        if not self._tick and not self._robots_are_up():
+        if not (self._robots_keep_up() if self._tick else self._robots_are_up()):
             return
         if self.now() >= self._duration:
             self.running = False
@@ -78,6 +87,11 @@ class SimulatorNode(SiteNode):
         if self._tick % 2 == 0:
             for name, position in self._world.truth().items():
                 self._truth[name].publish(conversions.pose_message(now, position))
+
+    def _robots_keep_up(self) -> bool:
+        """Faster than real time, a node that lagged would take old ranges for a wrong clock."""
+        behind, lately = self.now() - _LEAD, time.monotonic() - _GONE
+        return not any(stamp < behind and came > lately for stamp, came in self._progress.values())
 
     def _robots_are_up(self) -> bool:
         """Time waits for the nodes, or a slow machine would miss the start of the scenario."""

@@ -12,7 +12,8 @@ from rosgraph_msgs.msg import Clock
 from rviz_rules import check_markers
 from visualization_msgs.msg import Marker, MarkerArray
 
-from coop_localization.ros.conversions import to_array, to_seconds, twist_message
+from coop_localization.msg import Belief
+from coop_localization.ros.conversions import to_array, to_header, to_seconds, twist_message
 
 
 def stamps(messages):
@@ -106,6 +107,20 @@ def test_a_simulated_drone_moves_only_by_the_commands_that_reach_it(graph):
     stop()
     graph.until(lambda: poses[-1].pose == poses[-5].pose, "it to stop without commands")
     assert (poses[-1].pose.position.y, poses[-1].pose.position.z) == (start.y, start.z)
+
+
+def test_a_fast_simulation_waits_for_a_slow_robot_but_not_for_a_dead_one(graph):
+    clock, beliefs = graph.record(Clock, "/clock"), graph.publisher(Belief, "/walker/belief")
+    graph.stand_in("drone")
+    stop = graph.every(0.01, lambda: beliefs.publish(Belief(name="walker", header=to_header(0.1))))
+    graph.start("simulator", "paper", "--set=simulation.real_time_factor=10")
+    graph.until(lambda: clock and beliefs.get_subscription_count())
+    graph.run_for(0.3)
+    held = to_seconds(clock[-1].clock)
+    graph.run_for(0.5)
+    assert to_seconds(clock[-1].clock) == held
+    stop()
+    graph.until(lambda: to_seconds(clock[-1].clock) > held + 2.0)
 
 
 @pytest.mark.parametrize(
