@@ -1,5 +1,6 @@
-"""A progress bar on the terminal, for work that takes more than a moment."""
+"""A progress bar on the terminal."""
 
+import shutil
 from typing import Any
 
 from tqdm import tqdm
@@ -12,6 +13,7 @@ def progress_bar(label: str, total: float) -> Any:
         total=total or None,
         disable=None,
         leave=False,
-        delay=0.3,
+        ncols=min(shutil.get_terminal_size().columns or 80, 100) - 1,
+        nrows=24,  # tqdm hides the bar on a terminal that reports no size
         bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
     )

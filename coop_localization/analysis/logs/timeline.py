@@ -12,7 +12,6 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Literal
 
 from coop_localization.analysis.logs.store import Part, Store
 from coop_localization.clocks import TOLERANCE
@@ -33,19 +32,24 @@ _AFRESH = "What follows is taken as a new recording, and the estimators start af
 
 def arrange(store: Store) -> None:
     """Fill in `store.parts`, mending or dropping the times that cannot be right."""
-    disordered = _goes_back(store)
+    disordered = _first_step_back(store)
     if disordered:
-        survey = _survey(store)
+        place, survey = store.place(disordered), _survey(store)
         if survey.in_arrival_order:
             _mend_spells(store, survey.spells)
             _split_at_jumps(store, survey.run_starts)
+        if not store.findings:
+            store.notes.append(
+                f"Time goes back at {place}, so the rows were sorted. If the clock jumped back "
+                "there instead, split the log."
+            )
     store.query("CREATE INDEX by_time ON rows (part, time, a, b, x)")
     _list_parts(store, _STRAY_GAP if disordered else LONGEST_GAP)
 
 
-def _goes_back(store: Store) -> bool:
-    times = store.query("SELECT time FROM rows ORDER BY rowid")
-    return any(after < before - TOLERANCE for (before,), (after,) in itertools.pairwise(times))
+def _first_step_back(store: Store) -> int | None:
+    rows = itertools.pairwise(store.query("SELECT rowid, time FROM rows ORDER BY rowid"))
+    return next((rowid for (_, before), (rowid, time) in rows if time < before - TOLERANCE), None)
 
 
 @dataclass
@@ -116,6 +120,8 @@ def _survey(store: Store) -> _Survey:
         latest[link], previous = time, clock
     for spell in open_spells.values():
         close(spell)
+    if len(latest) == 1:  # there are no others to be off from
+        survey.spells.clear()
     survey.in_arrival_order = strays < 0.45 * rowid
     return survey
 
@@ -157,34 +163,24 @@ def _split_at_jumps(store: Store, run_starts: list[int]) -> None:
         return
     store.query("CREATE INDEX by_link ON rows (a, b, time)")
     (count,) = store.query("SELECT max(rowid) FROM rows").fetchone()
-    part_start, part, merged = 1, 0, []
+    part_start, part = 1, 0
     for first, after in itertools.pairwise([*run_starts, count + 1]):
-        cause = _cause(store, part_start, first, after - 1)
-        if cause == "jump":
+        if _is_new_clock(store, part_start, first, after - 1):
             part_start, part = first, part + 1
             text = f"The clock jumps back at {store.place(first)}. {_AFRESH}"
             store.findings.append(Finding("clock_jump", store.place(first), text))
-        elif cause == "overlap":
-            merged.append(first)
         store.query("UPDATE rows SET part = ? WHERE rowid >= ? AND rowid < ?", part, first, after)
-    if merged:
-        store.notes.append(
-            f"Time goes back at {store.place(merged[0])}. The rows agree with those before, so "
-            "they were sorted. If the clock jumped back there instead, split the log."
-        )
 
 
-def _cause(
-    store: Store, part_start: int, first: int, last: int
-) -> Literal["jump", "overlap", "order"]:
-    """Why these rows go back among those since `part_start`; an overlap agrees with them."""
+def _is_new_clock(store: Store, part_start: int, first: int, last: int) -> bool:
+    """Whether these rows cannot be sorted in among those since `part_start`."""
     step = max(1, (last - first) // 200) | 1  # odd, to meet every link of a round in turn
     sample = store.query(
         "SELECT time, a, b, x, y, z FROM rows WHERE rowid BETWEEN ? AND ? AND (rowid - ?) % ? = 0",
         *(first, last, first, step),
     ).fetchall()
     if len(sample) < 2 * _HALF_WINDOW or sample[-1][0] - sample[0][0] < _SHORTEST_RUN:
-        return "order"
+        return False
     # A small jump overlaps only the first rows of the run, so those are all looked at.
     opening = store.query(
         "SELECT time, a, b, x, y, z FROM rows WHERE rowid BETWEEN ? AND ?", first, first + 50
@@ -199,13 +195,13 @@ def _cause(
         if twin is not None:
             agreements.append(math.dist(value, twin) < _SAME_VALUE)
     if len(agreements) >= 2 * _HALF_WINDOW:
-        return "jump" if sum(agreements) < 0.8 * len(agreements) else "overlap"
+        return sum(agreements) < 0.8 * len(agreements)
     # With no times in common, blocks out of order adjoin; a clock that was reset leaves a hole.
     (end,) = store.query(
         "SELECT max(time) FROM rows WHERE rowid BETWEEN ? AND ?", first, last
     ).fetchone()
     (following,) = store.query("SELECT min(time) FROM rows WHERE time > ?", end).fetchone()
-    return "jump" if following is not None and following - end > _ADJOINING else "order"
+    return bool(following is not None and following - end > _ADJOINING)
 
 
 def _islands(store: Store, gap: float) -> Iterator[tuple[Part, int]]:

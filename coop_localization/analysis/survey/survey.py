@@ -37,7 +37,7 @@ def survey(log: Path, site: Site | None = None, level: bool = False) -> Survey:
     """With `level`, the anchors are known to be at one height."""
     with closing(open_recording(log, site)) as recording:
         distances, left_out = steady_distances(recording.ranges, site)
-        left_out += recording.ranges.notes
+        left_out += [f"Left out: {n:,} {why}." for why, n in recording.ranges.dropped.items()]
     order = list(site.anchors) if site else []
     names = sorted(
         {name for pair in distances for name in pair},
