@@ -30,7 +30,8 @@ def cover_sphere(
 ) -> Hypotheses:
     """The prior, cut into hypotheses on the sphere of range `pivot`, and not yet updated."""
     radius = max(ranges.distances[pivot] - ranges.bias_map[pivot] @ mean, 0.05)
-    thickness = ranges.noise[pivot] + ranges.bias_map[pivot] @ covariance @ ranges.bias_map[pivot]
+    thickness = ranges.noise[pivot] + ranges.slow_noise[pivot]
+    thickness += ranges.bias_map[pivot] @ covariance @ ranges.bias_map[pivot]
     if ranges.peer_covariances is not None:
         thickness += ranges.peer_covariances[pivot].trace()
     cells = np.array([[face, 0.0, 0.0] for face in range(6)])  # face, and two angles on it

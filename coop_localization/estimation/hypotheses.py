@@ -61,6 +61,15 @@ class Hypotheses:
         weights = self.weights[chosen]
         return Hypotheses(weights / weights.sum(), self.means[chosen], self.covariances[chosen])
 
+    def extended(self, variances: list[float]) -> Hypotheses:
+        """With more states, of mean zero and independent of the rest."""
+        count, old = self.means.shape
+        size = old + len(variances)
+        means, covariances = np.zeros((count, size)), np.zeros((count, size, size))
+        means[:, :old], covariances[:, :old, :old] = self.means, self.covariances
+        covariances[:, old:, old:] = np.diag(variances)
+        return Hypotheses(self.weights, means, covariances)
+
     def joined(self, other: Hypotheses, share: float) -> Hypotheses:
         """Both mixtures, `other` with that share of the weight."""
         return Hypotheses(

@@ -8,10 +8,12 @@ from coop_localization.clocks import TOLERANCE, ClockAligner
 from coop_localization.datatypes import Range, Verdict
 from coop_localization.estimation.anchor_bias import AnchorLinkBias
 from coop_localization.estimation.observation import Reading
+from coop_localization.estimation.patchy_links import PatchyLinks
 from coop_localization.estimation.repeats import RepeatFilter
 from coop_localization.site.settings import Radio, Site
 
 REAL_NOISE = 0.12  # m; the part of a real UWB range's error that changes within a second
+BLOCKED_NOISE = 1.0  # m, of a range that has gone round an obstacle
 _LONGEST_RANGE = 1000.0  # m, where the site sets no limit
 _RESTING_INFLATION = 4.0  # of a repeated value's variance: it brings little that is new
 _MAX_PENDING = 64  # ranges a link
@@ -28,6 +30,7 @@ class RangeIntake:
         self._variance = (site.ranging.sigma or REAL_NOISE) ** 2
         self._is_white = site.ranging.sigma is not None
         self._links: dict[tuple[str, str], Reading] = {}
+        self._patchy = PatchyLinks()
         self._repeats = RepeatFilter()
         self.pending: dict[str, list[Reading]] = {}  # by link
         self.anchor_bias = AnchorLinkBias()
@@ -59,7 +62,12 @@ class RangeIntake:
     def take(self) -> list[tuple[Reading, list[Reading]]]:
         """Empty the queue: for each link one reading, and the ranges that it stands for."""
         batches, self.pending = self.pending.values(), {}
-        return [(_combine(batch, self._is_white), batch) for batch in batches]
+        readings = [_combine(batch, self._is_white) for batch in batches]
+        if not self._is_white:
+            time = max(reading.time for reading in readings)
+            patchy = self._patchy.note([reading.link for reading in readings], time)
+            readings = [_as_blocked(r) if r.link in patchy else r for r in readings]
+        return list(zip(readings, batches, strict=True))
 
     def _fault(self, measured: Range, peer: str, time: float, now: float) -> str | None:
         if not (math.isfinite(measured.distance) and math.isfinite(measured.time)):
@@ -134,6 +142,10 @@ class RangeIntake:
 
 def _link_name(first: Radio, second: Radio) -> str:
     return " ".join(sorted((first.id, second.id)))
+
+
+def _as_blocked(reading: Reading) -> Reading:
+    return reading._replace(variance=reading.variance + BLOCKED_NOISE**2)
 
 
 def _combine(batch: list[Reading], is_white: bool) -> Reading:

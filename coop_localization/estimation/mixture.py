@@ -10,8 +10,16 @@ from coop_localization.estimation.birth import cover_sphere
 from coop_localization.estimation.bounds import weigh_by_bounds
 from coop_localization.estimation.cooperation import carry_errors, tempered_gains
 from coop_localization.estimation.hypotheses import Hypotheses
+from coop_localization.estimation.lasting_errors import LastingErrors
 from coop_localization.estimation.observation import Observation
-from coop_localization.estimation.range_update import GATE, Fit, RangeSet, update
+from coop_localization.estimation.range_update import (
+    DOUBT_GATE,
+    GATE,
+    LONG_GATE,
+    Fit,
+    RangeSet,
+    update,
+)
 from coop_localization.estimation.sigma_points import square_root
 from coop_localization.estimation.state_model import StateModel
 from coop_localization.estimation.track import Correction, Track
@@ -22,16 +30,17 @@ WIDE_SIGMA = 2.0  # m; below this, splitting copes even next to an anchor
 BENT = 0.2  # bend variance over noise variance, above which a hypothesis is split
 _WORTH_SPLITTING = 2e-3  # weight
 _CHALLENGER_SHARE = 0.9
+_IDENTITY = np.eye(3)
 
 
 class MixtureBP:
     def __init__(self, site: Site, name: str) -> None:
-        self._name = name
         self._bounds = site.bounds
-        self._model = StateModel(site, name)
+        self._errors = LastingErrors(site, name)
+        self._model = StateModel(site, name, self._errors)
         self.start = self._model.start
         self.predict = self._model.predict
-        self.radio_bias = self._model.radio_bias
+        self.radio_bias = self._errors.radio_bias
 
     def correct(self, track: Track, observations: list[Observation]) -> Correction:
         track, ranges = self._stack(track, observations)
@@ -60,7 +69,7 @@ class MixtureBP:
         """The track with new hypotheses that start from `prior`, if they explain the ranges."""
         track, ranges = self._stack(track, observations)
         ranges = replace(ranges, spreads=np.ones(len(observations)))
-        mean, covariance = self._model.unlearnt(track, *prior).moments
+        mean, covariance = self._errors.unlearnt(track, *prior).moments
         fit = update(cover_sphere(mean, covariance, ranges, pivot, self._bounds), ranges)
         rivals = weigh_by_bounds(fit.posterior, self._bounds)
         if fit.rejected[rivals.best].sum() > most_rejected:
@@ -88,21 +97,27 @@ class MixtureBP:
         return posterior, error_samples.whiten(errors[posterior.best])
 
     def _stack(self, track: Track, observations: list[Observation]) -> tuple[Track, RangeSet]:
-        track, bias_map, slow_noise = self._model.with_links(track, observations)
-        distances, ages, noise, peer_sizes = np.array(
+        track, maps = self._errors.include(track, observations)
+        distances, ages, noise, peer_sizes, in_doubt = np.array(
             [
-                (seen.distance, seen.reading.time - track.time, seen.variance, seen.peer_variance)
+                (
+                    seen.distance,
+                    seen.reading.time - track.time,
+                    seen.variance,
+                    seen.peer_variance,
+                    seen.in_doubt,
+                )
                 for seen in observations
             ]
         ).T
         noise = noise + self._model.density[0] / 3 * np.abs(ages) ** 3
         count = len(observations)
         spreads, peer_bends, peer_covariances = np.ones(count), np.zeros(count), None
-        agents = [i for i, seen in enumerate(observations) if seen.covariance is not None]
+        agents = [i for i, seen in enumerate(observations) if seen.is_agent]
         if agents:
             peer_covariances = np.zeros((count, 3, 3))
             peer_covariances[agents] = [observations[i].covariance for i in agents]
-            distances = distances - self._model.peer_biases(track, observations)
+            distances = distances - self._errors.peer_biases(track, observations)
             if track.samples is not None:
                 # An error that both ends share moves the link without bending it.
                 own = track.hypotheses.covariances[track.hypotheses.best, :3, :3]
@@ -114,13 +129,16 @@ class MixtureBP:
             peer_sizes = peer_sizes * spreads**2
             peer_bends = peer_sizes**2 / (8 * distances**2 + 4 * peer_sizes)
         peers = np.array([seen.position for seen in observations])
+        place_map = -maps.poses
+        place_map[..., :3], place_map[..., 3:6] = _IDENTITY, ages[:, None, None] * _IDENTITY
         return track, RangeSet(
             distances,
-            ages,
+            place_map,
+            np.where(in_doubt, DOUBT_GATE, LONG_GATE),
             peers,
             noise,
-            slow_noise,
-            bias_map,
+            maps.variances,
+            maps.biases,
             spreads,
             peer_covariances,
             peer_bends,

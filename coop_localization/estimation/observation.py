@@ -29,6 +29,11 @@ class Observation(NamedTuple):
     errors: Array | None = None  # (3, K), of an agent only
     peer_variance: float = 0.0  # m², the trace of that covariance
     peer_bias: float = 0.0  # m, as Belief.range_bias
+    in_doubt: bool = False  # its link has just read long: its line of sight may be blocked
+
+    @property
+    def is_agent(self) -> bool:
+        return self.covariance is not None
 
     @property
     def distance(self) -> float:

@@ -11,6 +11,8 @@ from coop_localization.estimation.hypotheses import Hypotheses
 from coop_localization.estimation.sigma_points import regress_distances
 
 GATE = 4.0  # standard deviations
+LONG_GATE = 3.5  # a blocked line of sight only ever lengthens a range
+DOUBT_GATE = 2.0  # and once it has, it is likely to go on
 _OUTLIER_LOG_DENSITY = -7.0  # 2 % of ranges, anywhere within 20 m
 _ITERATIONS = 5
 _SETTLED = 0.1  # a linearisation error below this share of the noise variance ends the iteration
@@ -23,7 +25,8 @@ class RangeSet:
     """M ranges to a state of size n."""
 
     distances: Array  # (M,)
-    ages: Array  # (M,) s, the ranges' times less the state's
+    place_map: Array  # (M, 3, n), gives the agent's place at each range, less its peer's error
+    long_gates: Array  # (M,) standard deviations, for a range that reads long
     peers: Array  # (M, 3) positions
     noise: Array  # (M,) m², white
     slow_noise: Array  # (M,) m², the stationary variance of each link's own bias
@@ -55,13 +58,11 @@ def update(prior: Hypotheses, ranges: RangeSet) -> Fit:
     peer_variances = np.zeros((len(prior), len(identity)))
     for _ in range(_ITERATIONS):
         about = means
-        separations = about[:, None, :3] + ranges.ages[:, None] * about[:, None, 3:6] - ranges.peers
+        separations = (ranges.place_map @ about.T).transpose(2, 0, 1) - ranges.peers
         lengths, directions, bends = regress_distances(
             separations, covariances[:, :3, :3], ranges.spreads
         )
-        slopes = np.repeat(ranges.bias_map[None], len(prior), axis=0)
-        slopes[..., :3] = directions
-        slopes[..., 3:6] = directions * ranges.ages[:, None]
+        slopes = (directions[:, :, None] @ ranges.place_map)[:, :, 0] + ranges.bias_map
         innovations = ranges.distances - lengths - about @ ranges.bias_map.T
         if about is not prior.means:
             innovations -= (slopes @ (prior.means - about)[..., None])[..., 0]
@@ -73,7 +74,7 @@ def update(prior: Hypotheses, ranges: RangeSet) -> Fit:
         assumed = noise + peer_variances
         projected = slopes @ prior.covariances  # (H, M, n)
         expected = projected @ slopes.swapaxes(1, 2) + assumed[:, None] * identity
-        precisions, rejected, log_likelihoods = _gate(innovations, expected)
+        precisions, rejected, log_likelihoods = _gate(innovations, expected, ranges.long_gates)
 
         gains = projected.swapaxes(1, 2) @ precisions
         means = prior.means + (gains @ innovations[..., None])[..., 0]
@@ -97,7 +98,9 @@ def update(prior: Hypotheses, ranges: RangeSet) -> Fit:
     )
 
 
-def _gate(innovations: Array, expected: Array) -> tuple[Array, NDArray[np.bool_], Array | None]:
+def _gate(
+    innovations: Array, expected: Array, long_gates: Array
+) -> tuple[Array, NDArray[np.bool_], Array | None]:
     """Leave out, worst first, each range that the prior and the other ranges contradict.
 
     Returns the inverse of `expected` (H, M, M) over the ranges kept, the ranges left out, and
@@ -110,10 +113,11 @@ def _gate(innovations: Array, expected: Array) -> tuple[Array, NDArray[np.bool_]
     while True:
         pulls = (precisions @ innovations[..., None])[..., 0]
         own = precisions.diagonal(axis1=1, axis2=2)  # 1 / variance of each, given the others
-        scores = np.where(rejected, 0.0, pulls * pulls / np.maximum(own, 1e-300))
-        if not scores.max() > GATE**2:
+        gates = np.where(pulls > 0.0, long_gates, GATE)
+        scores = (pulls / gates) ** 2 / np.maximum(own, 1e-300)  # 0 for those left out
+        if not scores.max() > 1.0:
             break
-        rows = np.flatnonzero(scores.max(axis=1) > GATE**2)
+        rows = np.flatnonzero(scores.max(axis=1) > 1.0)
         worst = scores[rows].argmax(axis=1)
         pivots = own[rows, worst]
         columns = precisions[rows, worst]
@@ -122,7 +126,7 @@ def _gate(innovations: Array, expected: Array) -> tuple[Array, NDArray[np.bool_]
         rejected[rows, worst] = True
         # An outlier replaces the range's own density, and is never likelier than one at the gate.
         peak = 0.5 * (np.log(pivots) - _LOG_TWO_PI)
-        penalties[rows] += np.minimum(_OUTLIER_LOG_DENSITY - peak, -0.5 * GATE**2)
+        penalties[rows] += np.minimum(_OUTLIER_LOG_DENSITY - peak, -0.5 * gates[rows, worst] ** 2)
     if count == 1:
         return precisions, rejected, None
     misfits = np.einsum("hm,hm->h", pulls, innovations)

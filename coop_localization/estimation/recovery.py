@@ -15,6 +15,7 @@ _RECENT = 1.5  # s; older ranges no longer say where the agent is
 _RETRY = 1.0  # s between challenges, doubled after each failure
 _LONGEST_RETRY = 4.0
 _BLOCKED_PATIENCE = 30.0  # s that a link which once fitted may read long and count as blocked
+_DOUBT = 3  # fitting ranges, before a link that read long is trusted as before
 _PROVEN = 5  # fitting ranges, for a link to count as having fitted
 
 
@@ -25,6 +26,7 @@ class _Link:
     streak: int = 0
     streak_start: float = 0.0
     reads_long: bool = False
+    doubt: int = 0  # ranges that must yet fit
 
 
 class Recovery:
@@ -40,6 +42,10 @@ class Recovery:
         self._failures = 0
         self.contradicted = False  # by half of its links or more
 
+    def with_doubts(self, observations: list[Observation]) -> list[Observation]:
+        doubted = {name for name, link in self._links.items() if link.doubt}
+        return [s._replace(in_doubt=True) if s.reading.link in doubted else s for s in observations]
+
     def review(self, observations: list[Observation], correction: Correction) -> Track:
         """Note how an update's ranges fared. Returns its track, with any new hypotheses."""
         track = correction.track
@@ -47,13 +53,14 @@ class Recovery:
             link = self._links.get(seen.reading.link)
             if link is None:
                 link = self._links[seen.reading.link] = _Link(seen)
-            link.latest = seen
+            link.latest = seen._replace(in_doubt=False) if seen.in_doubt else seen
             if not rejected:
-                link.fitted, link.streak = link.fitted + 1, 0
+                link.fitted, link.streak, link.doubt = link.fitted + 1, 0, max(link.doubt - 1, 0)
                 continue
             if link.streak == 0:
                 link.streak_start = track.time
             link.streak, link.reads_long = link.streak + 1, residual > 0.0
+            link.doubt = _DOUBT if link.reads_long else 0
         self._links = {
             name: link
             for name, link in self._links.items()
@@ -96,6 +103,6 @@ class Recovery:
         if challenged is None:
             return track
         for link in self._links.values():
-            link.fitted = link.streak = 0
+            link.fitted = link.streak = link.doubt = 0
         self.contradicted = False
         return challenged

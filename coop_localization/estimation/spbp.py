@@ -40,7 +40,7 @@ class SigmaPointBP:
         """Stack the state with the neighbours' positions, update all, and keep the own block."""
         own_mean, own_covariance = (moment.copy() for moment in track.hypotheses.moments)
         size = self._size
-        agents = [i for i, seen in enumerate(observations) if seen.covariance is not None]
+        agents = [i for i, seen in enumerate(observations) if seen.is_agent]
         peers = np.array([seen.position for seen in observations])
         mean = np.concatenate((own_mean[:size], np.zeros(3 * len(agents))))  # peers as offsets
         covariance = np.zeros((len(mean), len(mean)))

@@ -8,14 +8,22 @@ from coop_localization.estimation.hypotheses import Hypotheses
 from coop_localization.estimation.observation import Observation
 
 
+class LastingError(NamedTuple):
+    name: str  # the same on every robot that meets it
+    variance: float  # m², stationary
+    duration: float  # s, its correlation time
+    is_link: bool  # then it also has the variance that all links' biases have
+    heard: float  # when a range last showed it
+
+
 @dataclass(frozen=True)
 class Track:
-    """The state is position, velocity, then the biases that the method keeps."""
+    """The state is position, velocity, then one value for each of `errors`."""
 
     time: float
     hypotheses: Hypotheses
     sequence: int = 0  # updates so far
-    links: tuple[tuple[str, float], ...] = ()  # each link with a bias state, and when last heard
+    errors: tuple[LastingError, ...] = ()
     common_bias: float | None = None  # m, where the anchors' own links showed it
     samples: Array | None = None  # (n, K) whitened errors; None while no other agent matters
     interval: float = 1.0  # s since the update before

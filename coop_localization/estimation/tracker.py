@@ -67,6 +67,8 @@ class Tracker:
 
     def correct(self, predicted: Track, observations: list[Observation], round: int) -> Correction:
         """Adopt the update of `predicted`. Later rounds replace the result of earlier ones."""
+        if self._recovery is not None:
+            observations = self._recovery.with_doubts(observations)
         correction = self._method.correct(predicted, observations)
         if not all(correction.rejected):
             self._last_used = predicted.time
