@@ -18,6 +18,8 @@ from coop_localization.planning.situation import Peer
 
 _FACES = np.vstack([-np.eye(3), np.eye(3)])
 _PROJECTIONS = 8
+_UNSEEN_DELAY = 0.2  # s; stamps from a clock that runs ahead hide how late they are
+_WIDEST_FAN = math.radians(70.0)  # leaves room to back away
 
 
 class Walls(NamedTuple):
@@ -56,10 +58,13 @@ def walls(
         names.append(bubble.name)
     for peer in peers:
         if peer.present and (separation := limits.separation(peer.name)):
-            ways.append(peer.position - position)
-            keeps.append(separation + limits.peer_speed(peer.name) * peer.age)
-            shares.append(0.5)  # the peer may use up the other half
-            names.append(peer.name)
+            flown = limits.peer_speed(peer.name) * peer.age
+            unseen = limits.peer_speed(peer.name) * _UNSEEN_DELAY
+            for way in _fan(peer.position - position, flown + unseen):
+                ways.append(way)
+                keeps.append(separation + flown)
+                shares.append(0.5)  # the peer may use up the other half
+                names.append(peer.name)
     if ways:
         vectors = np.array(ways)
         distances = lengths(vectors.T)
@@ -69,6 +74,24 @@ def walls(
     directions = np.concatenate(normals)
     gap = np.concatenate(gaps) - (drift @ directions.T).max(axis=0)
     return Walls(directions, limits.approach_speed(gap, reaction), names)
+
+
+def _fan(way: Array, doubt: float) -> list[Array]:
+    """`way`, and four as long that enclose the directions to all places within `doubt` of its end.
+
+    Without them, flying sideways past a peer's last known place could be flying straight at it.
+    """
+    distance = math.hypot(*way)
+    if distance < TINY or doubt < 0.05 * distance:
+        return [way]
+    x, y, z = way
+    level = math.hypot(x, y)
+    side = np.array([-y, x, 0.0]) / level if level > TINY else np.array([1.0, 0.0, 0.0])
+    up = np.array([-z * side[1], z * side[0], x * side[1] - y * side[0]])
+    spread = math.sqrt(2.0) * math.tan(math.asin(min(doubt / distance, 1.0)))
+    angle = min(math.atan(spread), _WIDEST_FAN)
+    across = (distance * side, -distance * side, up, -up)
+    return [way, *(math.cos(angle) * way + math.sin(angle) * tilt for tilt in across)]
 
 
 def check(wanted: Array, last: Array, change: float, speed: float, limits: Walls) -> Command:
@@ -99,11 +122,12 @@ def _within(centre: Array, point: Array, radius: float) -> Array:
 def _slide(velocity: Array, limits: Walls) -> tuple[Array, str]:
     """Removes what is too fast toward each wall. That never adds speed, as zero is inside all."""
     cause = ""
-    for _ in range(_PROJECTIONS):
+    for attempt in range(3 * _PROJECTIONS):
         excess = limits.normals @ velocity - limits.speeds
         worst = int(excess.argmax())
         if excess[worst] <= 1e-9:
             break
-        velocity = velocity - excess[worst] * limits.normals[worst]
+        overshoot = 1.0 if attempt < 4 else 1.7  # in a sharp corner, exact steps never arrive
+        velocity = velocity - overshoot * excess[worst] * limits.normals[worst]
         cause = cause or limits.names[worst]
     return velocity, cause

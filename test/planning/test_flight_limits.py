@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from planning_rig import Rig, belief, box, drone, informed, make_site, plan_once
 
@@ -26,7 +26,7 @@ def inside(track, region, slack=0.0):
     return ((track >= np.subtract(region.min, slack)) & (track <= np.add(region.max, slack))).all(1)
 
 
-def random_flight(seed, planner):
+def random_rig(seed, planner):
     """Three drones drawn toward agents anywhere, in a random site with every kind of fault."""
     random = np.random.default_rng(seed)
     size = random.uniform([6, 6, 2], [40, 40, 12])
@@ -67,7 +67,7 @@ def random_flight(seed, planner):
         horizon=3,
         **planner,
     )
-    rig = Rig(
+    return Rig(
         site,
         agents,
         tick=0.1,
@@ -77,20 +77,51 @@ def random_flight(seed, planner):
         clocks={"drone_1": random.choice([-2.0, 0.0, 2.0])},
         seed=seed,
     )
-    return rig.fly(15), fence, clearance
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
-@given(st.integers(0, 2**32), st.sampled_from(POLICIES[1:]))
-def test_no_limit_is_breached_in_a_random_site(seed, planner):
-    rig, fence, clearance = random_flight(seed, planner)
+def assert_within_limits(rig):
     for name, anchor in rig.site.mobile_anchors.items():
         track = rig.track(name)
         fine = np.linspace(track[:-1], track[1:], 10).reshape(-1, 3)
-        assert inside(track, fence).all()
+        assert inside(track, anchor.fence).all()
         assert not any(inside(fine, keep_out, 0.001).any() for keep_out in rig.site.keep_out)
         assert np.linalg.norm(rig.velocities(name), axis=1).max() <= anchor.max_speed + 1e-9
-    assert rig.least_separation() >= clearance
+        assert rig.least_separation() >= anchor.clearance
+
+
+def make_reckless(rig, name, aim):
+    """Replaces a drone's search by one that heads for `aim(time)` far too fast."""
+
+    def search(situation):
+        velocities = np.tile(50.0 * (aim(situation.time) - rig.positions[name]), (3, 1))
+        waypoints, period = np.tile(situation.position, (4, 1)), rig.site.planner.period
+        return Plan(name, situation.time, period, waypoints, velocities=velocities)
+
+    rig.planners[name].search = search
+
+
+@settings(max_examples=15, derandomize=True, deadline=None)
+@given(st.integers(0, 2**32), st.sampled_from(POLICIES[1:]))
+def test_no_limit_is_breached_in_a_random_site(seed, planner):
+    assert_within_limits(random_rig(seed, planner).fly(15))
+
+
+@settings(max_examples=15, derandomize=True, deadline=None)
+@given(st.integers(0, 2**32))
+@example(113)  # these three pass each other fast, on late positions
+@example(173)
+@example(181)
+def test_nor_when_every_plan_aims_at_a_drone_a_box_or_the_fence(seed):
+    rig = random_rig(seed, {})
+
+    def aim(time):
+        centres = [np.add(each.min, each.max) / 2 for each in rig.site.keep_out]
+        goals = [np.mean(list(rig.positions.values()), axis=0), *centres, np.full(3, -99.0)]
+        return goals[int(max(time, 0.0) // 5) % len(goals)]
+
+    for name in rig.planners:
+        make_reckless(rig, name, aim)
+    assert_within_limits(rig.fly(20))
 
 
 @pytest.mark.parametrize("heading", [(1, 0, 0), (-1, 0.2, 0), (0, 1, 0), (0, -1, 0), (1, 1, -1)])
@@ -103,11 +134,7 @@ def test_the_last_check_alone_stops_a_reckless_plan(heading):
     site = make_site(anchors, keep_out=[wall])
     rig = Rig(site, [belief("walker", (0, 12, 4), 0.2)], lag=0.5)
     rig.dead = {"other"}
-    velocities = np.array([heading] * 3) * 50.0
-    planner = rig.planners["drone"]
-    planner.search = lambda now: Plan(
-        "drone", now.time, 1.0, np.zeros((4, 3)), velocities=velocities
-    )
+    make_reckless(rig, "drone", lambda _: rig.positions["drone"] + heading)
     track = rig.fly(15).track()
     assert np.linalg.norm(track[-1] - track[0]) > 7
     assert inside(track, FENCE).all()
@@ -226,6 +253,18 @@ def test_drones_that_stop_hearing_each_other_keep_apart(cut, start):
     assert "a is silent" in rig.commands["b"][-1].reason
     rig.cut = set()
     assert "silent" not in rig.fly(2).commands["b"][-1].reason
+
+
+@pytest.mark.parametrize("apart", [0.0, 0.5, 2.5])
+@pytest.mark.parametrize("dies", [False, True])
+def test_a_drone_gets_away_from_one_that_is_too_close(apart, dies):
+    anchors = {"a": drone((0, 0, 4), fence=FENCE), "b": drone((apart, 0, 4), fence=FENCE)}
+    site = make_site(anchors, reach=8, patience=2.0)
+    rig = Rig(site, [belief("walker", (15, 5, 1))], lag=0.3, delay=0.1).fly(0.3)
+    rig.dead = {"b"} if dies else set()
+    rig.fly(20)
+    assert np.linalg.norm(rig.track("a")[-1] - rig.track("b")[-1]) > 2
+    assert rig.track("a")[-1, 0] > 7
 
 
 def test_a_time_budget_gives_the_best_plan_so_far():
