@@ -95,11 +95,11 @@ class Dwm1001(LineProtocol):
                 if (yield from self._hears_ranges(b"\r", _REPLY)):
                     switched_on = True
                     continue
-            switched_on = booted and self._shows_prompt()
-            if booted and not switched_on:
-                wait = _LISTEN
-            else:
-                yield b"lec\r", 0.0
+            if booted and not self._shows_prompt():
+                switched_on, wait = False, _LISTEN
+                continue
+            heard = yield from self._hears_ranges(b"lec\r", _REPLY)
+            switched_on = heard or (booted and b"lec" in self._reply)  # the shell echoes
 
     def _hears_ranges(self, data: bytes, wait: float) -> Generator[Step, None, bool]:
         before, self._reply = self._lines, b""

@@ -40,8 +40,9 @@ class RadioNode(SiteNode):
         self._subscribed: set[str] = set()
         self._outputs = {name: self.advertise(msg.RangeArray, "ranges", _QUEUE)}
         self._published = 0
+        self._surplus: list[Finding] = []
         for family in self._types:
-            self.health.expect(family.description.topic)
+            self._expect(family)
         if self._types:
             self.every(_DISCOVERY_PERIOD, self._discover)
 
@@ -53,7 +54,8 @@ class RadioNode(SiteNode):
         return min((radio.due for radio in self._radios), default=math.inf) - steady
 
     def findings(self) -> list[Finding]:
-        return [finding for radio in self._radios for finding in radio.findings(time.monotonic())]
+        steady = time.monotonic()
+        return self._surplus + [one for radio in self._radios for one in radio.findings(steady)]
 
     def values(self) -> dict[str, Any]:
         return {"ranges": self._published}
@@ -61,6 +63,18 @@ class RadioNode(SiteNode):
     def stop(self) -> None:
         for radio in self._radios:
             radio.close()
+
+    def _expect(self, family: Family) -> None:
+        topic = family.description.topic
+        reader = None if "{source}" in topic else self._topics.reader(topic)
+        if reader is None or reader.family == family:
+            self.health.expect(topic)
+        else:
+            text = (
+                f"A driver of {reader.family.robot} reads {topic} already. Give this one its own "
+                "`topic`, or remove it."
+            )
+            self._surplus.append(Finding("shared_topic", topic, text))
 
     def _discover(self) -> None:
         """Subscribes to topics as they appear, each with the type that its publisher has."""

@@ -118,6 +118,12 @@ def test_a_preset_reads_a_message_from_a_package_of_another_name(graph, test_mes
     assert message.ranges[0].variance > 0.2
 
 
+def test_two_robots_on_one_topic_are_warned_of(graph):
+    driver = "{type: sensor_msgs, topic: /uwb}"
+    graph.start("radio", graph.site(room("0123", f"{{driver: {driver}}}", {"B": driver})), "tag")
+    graph.until(lambda: "A driver of B reads /uwb already" in graph.warning(NODE))
+
+
 def test_a_missing_driver_package_is_one_clear_error(graph):
     driver = "{type: gtec_msgs, message: absent_msgs/msg/Ranging}"
     node = graph.start("radio", graph.site(room("0123", f"{{driver: {driver}}}")), "tag")

@@ -74,6 +74,15 @@ def test_a_tag_that_starts_out_of_reach_streams_once_it_is_in_reach():
     assert session.module.switched_off == 0
 
 
+def test_a_start_command_that_is_lost_is_sent_again():
+    session = Session(Dwm1001Module())
+    exchange = session.module.exchange
+    session.module.exchange = lambda data, now: exchange(data.replace(b"lec\r", b""), now)
+    assert not session.run(5)
+    session.module.exchange = exchange
+    assert session.run(40)
+
+
 def test_a_dwm1001_that_reboots_behind_its_port_is_started_again():
     session = Session(Dwm1001Module(streaming=True))
     session.run(5)
