@@ -65,16 +65,11 @@ def test_the_demo_is_good_within_ten_seconds():
         assert np.linalg.norm(last.truth[name] - drone.position) > 2.0
 
 
-def settled_steps(site):
-    return [step for seed in range(3) for step in list(run(site, seed, 12))[25:]]
-
-
-def test_a_site_with_only_anchors_and_agents_is_tracked():
-    assert np.median([error(step, "tag") for step in settled_steps(parse_site(ROOM))]) < 0.6
-
-
-def test_the_world_moves_as_the_estimator_expects():
-    steps = settled_steps(parse_site(ROOM, ["ranging.sigma=0.1"]))
+@pytest.mark.parametrize("overrides", [[], ["ranging.sigma=0.1"]])
+def test_a_site_with_only_anchors_and_agents_is_tracked_honestly(overrides):
+    site = parse_site(ROOM, overrides)
+    steps = [step for seed in range(3) for step in list(run(site, seed, 12))[25:]]
+    assert np.median([error(step, "tag") for step in steps]) < 0.6
     assert np.mean([nees(s.beliefs["tag"], s.truth["tag"]) < NEES_99 for s in steps]) > 0.9
 
 
