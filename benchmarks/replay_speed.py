@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,9 @@ def measure(anchors, rate, duration, shuffled=False):
     """CPU seconds and peak memory in MB."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        write_inputs(folder, anchors, rate, duration, shuffled)
+        # Not in this process: a child's peak memory starts from its parent's.
+        with ProcessPoolExecutor(1) as pool:
+            pool.submit(write_inputs, folder, anchors, rate, duration, shuffled).result()
         command = [sys.executable, "-m", "coop_localization.cli.main", "replay"]
         command += [f"{folder}/ranges.csv", f"--site={folder}/site.yaml"]
         command += [f"--truth={folder}/truth.csv", f"--out={folder}/out"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -17,9 +18,9 @@ _FEWEST_RANGES = 3
 _MOST_LISTED = 6
 
 
-def anchor_link_findings(site: Site, ranges: Store) -> list[Finding]:
+def anchor_link_findings(site: Site, ranges: Store, logged_ids: Iterable[str]) -> list[Finding]:
     static = {name: anchor for name, anchor in site.anchors.items() if not anchor.mobile}
-    ids = [i for i in ranges.ids() if (found := site.find_radio(i)) and found[0] in static]
+    ids = [i for i in logged_ids if (found := site.find_radio(i)) and found[0] in static]
     marks = ", ".join("?" * len(ids))
     traces: dict[tuple[str, str], Trace] = defaultdict(lambda: Trace(1, 100))
     between = f"SELECT a, b, x FROM rows WHERE a IN ({marks}) AND b IN ({marks}) AND x > 0"

@@ -102,8 +102,8 @@ class _Replay:
         self._ranges = ranges = recording.ranges
         self.dropped = Counter(ranges.dropped)
         self.notes = list(ranges.notes)
-        self.findings = [*ranges.findings, *anchor_link_findings(site, ranges)]
         ids = ranges.ids()
+        self.findings = [*ranges.findings, *anchor_link_findings(site, ranges, ids)]
         heard = {found[0] for found in map(site.find_radio, ids) if found is not None}
         if heard.isdisjoint(site.agents):
             raise InputError(

@@ -104,7 +104,7 @@ def test_unknown_radio_gives_one_warning_with_a_hint(tmp_path):
     rows = rig.ranges(2) + [(time / 10, "tag", "90", 4.0) for time in range(20)]
     room = rig.site({**rig.ROOM, "A": {"position": [0, 0, 0.3], "radios": ["0090"]}})
     (text,) = rig.findings(rig.run(tmp_path, rows, room), "unknown_radio")
-    assert "'90': 20 of its ranges" in text
+    assert "'90': its ranges are dropped (20 so far)" in text
     assert "may be '0090'" in text
 
 

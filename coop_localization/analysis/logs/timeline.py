@@ -22,6 +22,7 @@ LONGEST_GAP = 2 * 3600.0  # s; after a longer silence a new part begins
 _STRAY_GAP = 300.0  # s between a few rows that are out of order and all the others
 _HALF_WINDOW = 15  # rows
 _MOST_RUNS = 1000  # more drops than this are no clock's doing
+_MOST_ISLANDS = 10_000
 _SHORTEST_RUN = 2.0  # s
 _SHORTEST_SPELL = 5  # rows of one link
 _STEADY = 0.5  # s
@@ -48,8 +49,12 @@ def arrange(store: Store) -> None:
 
 
 def _first_step_back(store: Store) -> int | None:
-    rows = itertools.pairwise(store.query("SELECT rowid, time FROM rows ORDER BY rowid"))
-    return next((rowid for (_, before), (rowid, time) in rows if time < before - TOLERANCE), None)
+    found = store.query(
+        "SELECT next.rowid FROM rows JOIN rows AS next ON next.rowid = rows.rowid + 1 "
+        "WHERE next.time < rows.time - ? ORDER BY rows.rowid LIMIT 1",
+        TOLERANCE,
+    ).fetchone()
+    return None if found is None else int(found[0])
 
 
 @dataclass
@@ -219,9 +224,15 @@ def _islands(store: Store, gap: float) -> Iterator[tuple[Part, int]]:
 
 def _list_parts(store: Store, stray_gap: float) -> None:
     """Cut at the long gaps. A few rows far in time from all the others are dropped."""
-    largest = max((rows for _, rows in _islands(store, stray_gap)), default=0)
+    islands = list(itertools.islice(_islands(store, stray_gap), _MOST_ISLANDS + 1))
+    if len(islands) > _MOST_ISLANDS:
+        raise InputError(
+            f"{store.path}: its times are far apart; they should be seconds, or else name the "
+            "unit in the header, such as time_us"
+        )
+    largest = max((rows for _, rows in islands), default=0)
     strays = []
-    for island, rows in _islands(store, stray_gap):
+    for island, rows in islands:
         last = store.parts[-1] if store.parts else None
         if island.end - island.start < TOLERANCE and rows < 0.2 * largest:
             strays.append(island)
@@ -236,11 +247,6 @@ def _list_parts(store: Store, stray_gap: float) -> None:
                 f"ahead, to {island.start:.1f} s. {_AFRESH}"
             )
             store.findings.append(Finding("clock_jump", f"{store.path.name} {island.start}", text))
-        if max(len(store.parts), len(strays)) > _MOST_RUNS:
-            raise InputError(
-                f"{store.path}: its times are hours apart; they should be seconds, or else name "
-                "the unit in the header, such as time_us"
-            )
     if strays:
         count = store.change("DELETE FROM rows WHERE part = ? AND time BETWEEN ? AND ?", strays)
         store.dropped["stray_time"] += count

@@ -28,6 +28,6 @@ def unknown_radio(site: Site, radio_id: str, count: int) -> Finding:
     return Finding(
         "unknown_radio",
         radio_id,
-        f"Unknown radio {radio_id!r}: {count:,} of its ranges were dropped.{hint} "
+        f"Unknown radio {radio_id!r}: its ranges are dropped ({count:,} so far).{hint} "
         "To use it, add its id to a robot's `radios` in the site file.",
     )
