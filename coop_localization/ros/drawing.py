@@ -36,8 +36,7 @@ _WHITE = (0.95, 0.95, 0.95)
 _GREY = (0.58, 0.62, 0.68)
 _RED = (0.95, 0.28, 0.25)
 _UP = np.array([0.0, 0.0, 1.0])
-_ROTORS = np.array([[1.0, 1.0, 0.0], [-1.0, -1.0, 0.0], [1.0, -1.0, 0.0], [-1.0, 1.0, 0.0]])
-_CIRCLE = np.array([[np.cos(angle), np.sin(angle), 0.0] for angle in np.linspace(0, 2 * np.pi, 17)])
+_CROSS = np.array([[1.0, 1.0, 0.0], [-1.0, -1.0, 0.0], [1.0, -1.0, 0.0], [-1.0, 1.0, 0.0]])
 
 Drawn = Iterator[tuple[str, Any]]  # namespace, marker
 
@@ -107,7 +106,7 @@ class Drawing:
     def _draw_drone(self, name: str, position: Array, now: float) -> Drawn:
         unit, silent = self._unit, self._scene.status(name, now) == "silent"
         colour = _GREY if silent else _DRONE
-        rotors = position + 0.85 * unit * _ROTORS
+        rotors = position + 0.85 * unit * _CROSS
         yield "drones", through(Marker.LINE_LIST, rotors, 0.25 * unit, colour)
         for rotor in rotors:
             yield "drones", shape(Marker.CYLINDER, rotor, unit * np.array([1.2, 1.2, 0.15]), colour)
@@ -132,8 +131,8 @@ class Drawing:
         place = modes[0].position
         yield "estimates", shape(Marker.SPHERE, place, 0.4 * self._unit, colour)
         yield "estimates", self._plumb_line(place, 0.12 * self._unit, colour, 0.8)
-        ring = [place[0], place[1], self._floor] + 1.1 * self._unit * _CIRCLE
-        yield "estimates", through(Marker.LINE_STRIP, ring, 0.15 * self._unit, colour, 0.8)
+        foot = [place[0], place[1], self._floor] + 0.7 * self._unit * _CROSS
+        yield "estimates", through(Marker.LINE_LIST, foot, 0.15 * self._unit, colour, 0.8)
         words = belief.name if status == "tracking" else f"{belief.name}\n{status}"
         yield "names", self._label(words, place, colour)
         yield from self._draw_trail(belief.name, belief.position, colour, 0.9)
