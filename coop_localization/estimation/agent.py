@@ -27,7 +27,7 @@ from coop_localization.site.settings import Site
 HEARTBEAT = 0.2  # s between beliefs while no ranges come
 UPDATE_INTERVAL = 0.05  # s; faster ranges are gathered into one update
 _ANCHOR_LAG = 0.11  # s that a mobile anchor's pose may trail a range without being waited for
-_WORTH_A_ROUND = 0.8  # a neighbour's variance must fall below this share of the one used
+_WORTH_A_ROUND = 0.85  # a neighbour's variance must fall below this share of the one used
 _RESET_SIGMA = (1.0, 1.0, 1.0)  # m
 
 
@@ -58,7 +58,8 @@ class Agent:
         self._on_verdict = on_verdict
         self._clock_jumps = 0
         self._now = -math.inf
-        self._begin(site.agents[name].prior, sequence=0)
+        self._tracker = Tracker(site, name, site.agents[name].prior)
+        self._forget_the_past()
 
     @property
     def peers(self) -> set[str]:
@@ -143,14 +144,12 @@ class Agent:
         return belief and replace(belief, neighbours=self._peers.measured(MAX_NEIGHBOURS))
 
     def reset(self, position: Array | None = None, sigma: Array | None = None) -> None:
-        """Start again: from that position, or else cold at the height of the site's prior."""
+        """Start again: from that position, or else cold."""
         prior = None
         if position is not None:
             spread = _RESET_SIGMA if sigma is None else tuple(sigma.tolist())
             prior = Prior(position=tuple(position.tolist()), sigma=spread)
-        self._tracker = Tracker(self._site, self.name, prior, self._tracker.sequence + 1)
-        self._update = None
-        self._last_sent = -math.inf
+        self._restart(prior)
 
     def findings(self) -> list[Finding]:
         findings = self._clocks.findings()
@@ -159,20 +158,25 @@ class Agent:
             findings.append(Finding("clock_jump", self.name, text))
         return findings
 
-    def _begin(self, prior: Prior | None, sequence: int) -> None:
+    def _forget_the_past(self) -> None:
         site = self._site
         self._clocks = ClockAligner()
         self._intake = RangeIntake(site, self.name, self._clocks, self._report)
         self._neighbours = Neighbours(site, with_errors=site.estimator.method == "mixture")
         self._peers = Peers(site, self.name)
-        self._tracker = Tracker(site, self.name, prior, sequence)
         self._update: _Update | None = None
         self._last_sent = self._last_update = self._pending_since = -math.inf
+
+    def _restart(self, prior: Prior | None) -> None:
+        self._conclude()
+        self._tracker = Tracker(self._site, self.name, prior, self._tracker.sequence + 1)
+        self._last_sent = -math.inf
 
     def _advance_clock(self, now: float) -> None:
         if now < self._now - TOLERANCE:
             self._clock_jumps += 1
-            self._begin(self._site.agents[self.name].prior, self._tracker.sequence + 1)
+            self._restart(self._site.agents[self.name].prior)
+            self._forget_the_past()
         self._now = now
 
     def _update_time(self) -> float:

@@ -44,7 +44,8 @@ def carry_errors(
     errors = square_root(prior.covariances) @ samples
     # The link and the value name a measurement at both ends, whatever their clocks say.
     keys = (f"{seen.reading.link} {seen.reading.distance:.6f}" for seen in observations)
-    noise = np.sqrt(fit.noise)[..., None] * error_samples.draw_each(keys)
+    unit = error_samples.independent_of(samples, error_samples.draw_each(keys))
+    noise = np.sqrt(fit.noise)[..., None] * unit
     misfits = fit.slopes @ errors + noise
     agents = [index for index, seen in enumerate(observations) if seen.errors is not None]
     if agents:

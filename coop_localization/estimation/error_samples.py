@@ -56,6 +56,15 @@ def covariance_of(errors: Array) -> Array:
     return errors @ errors.swapaxes(-1, -2) / SAMPLE_COUNT
 
 
+def independent_of(whitened: Array, noise: Array) -> Array:
+    """Fresh noise (m, K) without its chance correlation with errors (n, K).
+
+    The next update would take that for real, and grow sure of states that no range has shown.
+    """
+    free = 1.0 - min(len(whitened) / SAMPLE_COUNT, 0.9)
+    return (noise - (noise @ whitened.T / SAMPLE_COUNT) @ whitened) / free**0.5
+
+
 def whiten(errors: Array) -> Array:
     return np.asarray(np.linalg.inv(square_root(covariance_of(errors))) @ errors)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from statistics import median
+from typing import NamedTuple
 
 from coop_localization.clocks import TOLERANCE, ClockAligner
 from coop_localization.datatypes import Range, Verdict
@@ -16,7 +17,14 @@ REAL_NOISE = 0.12  # m; the part of a real UWB range's error that changes within
 BLOCKED_NOISE = 1.0  # m, of a range that has gone round an obstacle
 _LONGEST_RANGE = 1000.0  # m, where the site sets no limit
 _RESTING_INFLATION = 4.0  # of a repeated value's variance: it brings little that is new
+_LATEST = 2 * TOLERANCE  # s of delay
 _MAX_PENDING = 64  # ranges a link
+
+
+class _Route(NamedTuple):
+    link: Reading
+    outgoing: bool  # this agent's radio is the source
+    longest: float  # m
 
 
 class RangeIntake:
@@ -29,7 +37,7 @@ class RangeIntake:
         self._drop = drop
         self._variance = (site.ranging.sigma or REAL_NOISE) ** 2
         self._is_white = site.ranging.sigma is not None
-        self._links: dict[tuple[str, str], Reading] = {}
+        self._routes: dict[tuple[str, str], _Route] = {}
         self._patchy = PatchyLinks()
         self._repeats = RepeatFilter()
         self.pending: dict[str, list[Reading]] = {}  # by link
@@ -37,27 +45,25 @@ class RangeIntake:
 
     def add(self, measured: Range, now: float) -> str | None:
         """Queue a range, or drop it with a reason. Returns its peer if it is one of the site."""
-        source = self._site.find_radio(measured.source)
-        target = self._site.find_radio(measured.target)
-        outgoing = source is not None and source[0] == self._name
-        own, far = (source, target) if outgoing else (target, source)
-        if own is None or own[0] != self._name:
-            if source is not None and target is not None:
-                self._add_between_others(source, target, measured.distance)
+        stamp, source, target, distance, variance = measured
+        route = self._routes.get((source, target)) or self._find_route(measured, now)
+        if route is None:
             return None
-        peer = far[0] if far else measured.target if outgoing else measured.source
-        time = measured.time if math.isfinite(measured.time) else now
-        if far is None or peer == self._name:
-            fault = "unknown_radio" if far is None else "own_radio"
-            self._drop(Verdict(min(time, now), self._name, peer, measured.distance, fault))
-            return None
-        time = self._clocks.align(self._name if outgoing else peer, time, now)
-        outcome = self._fault(measured, peer, time, now) or self._queue(
-            self._link(own[1], *far), measured, time, outgoing
-        )
-        if outcome:
-            self._drop(Verdict(time, self._name, peer, measured.distance, outcome))
-        return peer
+        link, outgoing, longest = route
+        stamped = math.isfinite(stamp)
+        clock = self._name if outgoing else link.peer
+        time = self._clocks.align(clock, stamp, now) if stamped else now
+        if not (stamped and math.isfinite(distance)):
+            fault: str | None = "not_finite"
+        elif not 0.0 < distance <= longest:
+            fault = "not_positive" if distance <= 0.0 else "too_long"
+        elif not 0.0 <= variance < _LONGEST_RANGE**2:
+            fault = "bad_variance"
+        else:
+            fault = "late" if now - time > _LATEST else self._queue(link, measured, time, outgoing)
+        if fault:
+            self._drop(Verdict(time, self._name, link.peer, distance, fault))
+        return link.peer
 
     def take(self) -> list[tuple[Reading, list[Reading]]]:
         """Empty the queue: for each link one reading, and the ranges that it stands for."""
@@ -69,16 +75,25 @@ class RangeIntake:
             readings = [_as_blocked(r) if r.link in patchy else r for r in readings]
         return list(zip(readings, batches, strict=True))
 
-    def _fault(self, measured: Range, peer: str, time: float, now: float) -> str | None:
-        if not (math.isfinite(measured.distance) and math.isfinite(measured.time)):
-            return "not_finite"
-        if measured.distance <= 0.0:
-            return "not_positive"
-        if not 0.0 <= measured.variance < _LONGEST_RANGE**2:
-            return "bad_variance"
-        if measured.distance > self._longest(peer):
-            return "too_long"
-        return "late" if now - time > 2 * TOLERANCE else None
+    def _find_route(self, measured: Range, now: float) -> _Route | None:
+        """The route of a range between this agent and another robot; any other is dealt with."""
+        source = self._site.find_radio(measured.source)
+        target = self._site.find_radio(measured.target)
+        outgoing = source is not None and source[0] == self._name
+        own, far = (source, target) if outgoing else (target, source)
+        if own is None or own[0] != self._name:
+            if source is not None and target is not None:
+                self._add_between_others(source, target, measured.distance)
+            return None
+        if far is None or far[0] == self._name:
+            peer = far[0] if far else measured.target if outgoing else measured.source
+            fault = "unknown_radio" if far is None else "own_radio"
+            time = measured.time if abs(now - measured.time) <= _LATEST else now
+            self._drop(Verdict(time, self._name, peer, measured.distance, fault))
+            return None
+        route = _Route(self._link(own[1], *far), outgoing, self._longest(far[0]))
+        self._routes[measured.source, measured.target] = route
+        return route
 
     def _longest(self, peer: str) -> float:
         """Well past any range that this link can truly have, m."""
@@ -108,23 +123,20 @@ class RangeIntake:
 
     def _link(self, own: Radio, peer: str, far: Radio) -> Reading:
         """What all readings between two radios have in common."""
-        known = self._links.get((own.id, far.id))
-        if known is None:
-            anchor = self._site.anchors.get(peer)
-            placed = anchor is not None and not anchor.mobile  # else its heading is unknown
-            east, north = far.offset[:2] if placed else (0.0, 0.0)
-            turning = own.offset[:2] if placed else own.offset[:2] + far.offset[:2]
-            known = self._links[own.id, far.id] = Reading(
-                0.0,
-                peer,
-                _link_name(own, far),
-                0.0,
-                0.0,
-                known_bias=own.bias + far.bias,
-                antenna_shift=(east, north, far.offset[2] - own.offset[2]),
-                offset_variance=0.5 * sum(length**2 for length in turning),
-            )
-        return known
+        anchor = self._site.anchors.get(peer)
+        placed = anchor is not None and not anchor.mobile  # else its heading is unknown
+        east, north = far.offset[:2] if placed else (0.0, 0.0)
+        turning = own.offset[:2] if placed else own.offset[:2] + far.offset[:2]
+        return Reading(
+            time=0.0,
+            peer=peer,
+            link=_link_name(own, far),
+            distance=0.0,
+            variance=0.0,
+            known_bias=own.bias + far.bias,
+            antenna_shift=(east, north, far.offset[2] - own.offset[2]),
+            offset_variance=0.5 * sum(length**2 for length in turning),
+        )
 
     def _add_between_others(
         self, source: tuple[str, Radio], target: tuple[str, Radio], distance: float

@@ -14,6 +14,7 @@ _ANCHOR_HISTORY = 32  # beliefs, to meet late ranges with the pose of their time
 _STALE_ANCHOR = 2.0  # s
 _STALE_AGENT = 10.0  # s
 _IDENTITY = np.eye(3)
+_AMBIGUOUS_SHARE = 0.3
 _USELESS_SIGMA = 2.0  # m; a neighbour vaguer than both this and its range says nothing
 
 
@@ -105,11 +106,17 @@ class Neighbours:
                 peer_bias=beliefs[i].range_bias,
             )
             for i, reading in enumerate(readings)
-            if errors is None or sizes[i] < max(_USELESS_SIGMA, reading.distance) ** 2
+            if errors is None or sizes[i] < _largest_sigma(beliefs[i], reading.distance) ** 2
         ]
 
 
 def _is_usable(belief: Belief, time: float) -> bool:
-    """An agent that does not know which of several places it is in would drag others along."""
-    trusted = belief.status not in (Status.AMBIGUOUS, Status.LOST)
-    return trusted and abs(time - belief.time) <= _STALE_AGENT
+    return belief.status is not Status.LOST and abs(time - belief.time) <= _STALE_AGENT
+
+
+def _largest_sigma(belief: Belief, distance: float) -> float:
+    """How vague a neighbour may be, m. One that is in several places counts only from so far off
+    that one Gaussian over all of them is fair; nearer, it would drag others along."""
+    if belief.status is Status.AMBIGUOUS:
+        return _AMBIGUOUS_SHARE * distance
+    return max(_USELESS_SIGMA, distance)

@@ -3,10 +3,17 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from coop_localization.datatypes import Belief, Range, Verdict
 from coop_localization.estimation.agent import Agent
 from coop_localization.site.settings import Site
+
+
+class _Ends(NamedTuple):
+    agents: list[str]
+    anchors: list[str]
+    known: bool  # both radios are the site's
 
 
 class Team:
@@ -22,6 +29,7 @@ class Team:
         self._site = site
         self._on_verdict = on_verdict
         self._delivers = delivers
+        self._ends: dict[tuple[str, str], _Ends] = {}
         self._unrouted: Counter[str] = Counter()
         self._in_reach: dict[str, dict[str, None]] = defaultdict(dict)  # agents, by anchor
 
@@ -61,27 +69,37 @@ class Team:
         routed: dict[str, list[Range]] = defaultdict(list)
         between_anchors = []
         for measured in ranges:
-            found = self._site.find_radio(measured.source), self._site.find_radio(measured.target)
-            ends = dict.fromkeys(end[0] for end in found if end is not None)
-            agents = [name for name in ends if name in self.agents]
-            for name in agents:
+            pair = measured.source, measured.target
+            ends = self._ends.get(pair) or self._find_ends(*pair)
+            for name in ends.agents:
                 routed[name].append(measured)
-                for anchor in ends.keys() - agents:
-                    self._in_reach[anchor][name] = None
-            if not agents and None in found:
-                self._drop_unknown(measured, found[0] is None, now)
-            elif not agents:
-                between_anchors.append((measured, ends))
-        for measured, ends in between_anchors:
-            for name in {name: None for anchor in ends for name in self._in_reach[anchor]}:
+            if ends.agents:
+                continue
+            if ends.known:
+                between_anchors.append((measured, ends.anchors))
+            else:
+                self._drop_unknown(measured, now)
+        for measured, anchors in between_anchors:
+            for name in {name: None for anchor in anchors for name in self._in_reach[anchor]}:
                 routed[name].append(measured)
         return routed
 
-    def _drop_unknown(self, measured: Range, source_is_unknown: bool, now: float) -> None:
+    def _find_ends(self, source: str, target: str) -> _Ends:
+        found = self._site.find_radio(source), self._site.find_radio(target)
+        names = dict.fromkeys(end[0] for end in found if end is not None)
+        agents = [name for name in names if name in self.agents]
+        ends = _Ends(agents, [name for name in names if name not in agents], None not in found)
+        if ends.known:  # unknown ids are not kept, since there is no end to them
+            self._ends[source, target] = ends
+        for anchor in ends.anchors:
+            self._in_reach[anchor].update(dict.fromkeys(agents))
+        return ends
+
+    def _drop_unknown(self, measured: Range, now: float) -> None:
         self._unrouted["unknown_radio"] += 1
         if self._on_verdict is not None:
             unknown, other = measured.source, measured.target
-            if not source_is_unknown:
+            if self._site.find_radio(unknown) is not None:
                 unknown, other = other, unknown
             time = measured.time if math.isfinite(measured.time) else now
             self._on_verdict(Verdict(time, other, unknown, measured.distance, "unknown_radio"))

@@ -39,7 +39,10 @@ class Estimator:
         "mixture",
     )
     rounds: int = setting(
-        "The most rounds of belief propagation on one set of ranges.", 3, at_least=1, at_most=10
+        "The most rounds of belief propagation on one set of ranges. Rounds stop once they gain little.",
+        5,
+        at_least=1,
+        at_most=10,
     )
     deadline: float = setting(
         "The longest wait for a neighbour's belief in one round, s.", 0.05, above=0.0, at_most=1.0
@@ -49,8 +52,12 @@ class Estimator:
 @dataclass(frozen=True, kw_only=True)
 class Prior:
     position: Vector = setting("Where the agent is believed to start, m.")
-    sigma: Vector = setting("Standard deviation of that position, m.", (1.0, 1.0, 1.0), at_least=0.0)
+    sigma: Vector = setting(
+        "Standard deviation of that position, m.", (1.0, 1.0, 1.0), at_least=0.0
+    )
     velocity: Vector = setting("Its velocity at the start, m/s.", (0.0, 0.0, 0.0))
     velocity_sigma: float = setting(
-        "Standard deviation of that velocity along each axis it can move on, m/s.", 1.0, at_least=0.0
+        "Standard deviation of that velocity along each axis it can move on, m/s.",
+        1.0,
+        at_least=0.0,
     )
