@@ -11,11 +11,11 @@ import time
 from pathlib import Path
 
 import rclpy
-from coop_localization.msg import Belief
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
+from coop_localization.msg import Belief
 from coop_localization.ros.graph import reserve_domain
 from coop_localization.ros.node import Executor
 

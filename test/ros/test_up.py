@@ -73,8 +73,8 @@ def test_the_default_scenario_is_drawn_survives_a_node_and_ends_on_ctrl_c(graph)
 
     children = up.children()
     os.kill(next(pid for pid, words in children.items() if "dave" in words), signal.SIGKILL)
-    graph.until(lambda: "1 silent" in up.output, "the others to go on")
-    assert "dave/agent ended with SIGKILL" in up.output
+    afterwards = r"(?s)dave/agent ended with SIGKILL.*3 tracking, 1 silent"
+    graph.until(lambda: re.search(afterwards, up.output), "the others to go on")
     up.interrupt()
     graph.until(lambda: not up.alive)
     assert not any(map(is_running, children))
