@@ -57,7 +57,7 @@ class Agent:
         self._site = site
         self._on_verdict = on_verdict
         self._clock_jumps = 0
-        self._now = -math.inf
+        self._now = self._last_sent = -math.inf
         self._tracker = Tracker(site, name, site.agents[name].prior)
         self._forget_the_past()
 

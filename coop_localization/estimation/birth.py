@@ -56,7 +56,7 @@ def cover_sphere(
 
 
 def _quarter(cells: Array, angle: float) -> Array:
-    return (cells[:, None] + angle * _QUARTERS).reshape(-1, 3)
+    return np.asarray(cells[:, None] + angle * _QUARTERS).reshape(-1, 3)
 
 
 def _window(

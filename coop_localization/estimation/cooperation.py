@@ -7,6 +7,8 @@ samples' cross-covariances would be better in theory, but with this few samples 
 samples' own noise, and diverge.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,19 +24,28 @@ from coop_localization.estimation.sigma_points import square_root
 # short memory they would drift along with the neighbours' own.
 SHARED = 2.0
 FAST_MEMORY = 0.4  # s
-SLOW_MEMORY = 4.0  # s
+SLOW_MEMORY = 2.0  # s
+BIASED_SLOW_MEMORY = 8.0  # s; errors that come from range biases last longer
+# An error that lasts spoils a position more than a velocity, so at high rates the velocity gets
+# back some of the gain that tempering took.
+VELOCITY_RELIEF = 0.5
 _LEFT_OUT = 1e12  # m²
 
 
-def tempered_gains(prior: Hypotheses, fit: Fit, slow: NDArray[np.bool_], dt: float) -> Array:
+def tempered_gains(
+    prior: Hypotheses, fit: Fit, slow: NDArray[np.bool_], dt: float, biased: bool
+) -> Array:
     """Gains (H, n, M) that allow for lasting errors; `slow` (n,) marks the slow states."""
     projected = fit.slopes @ prior.covariances
-    inflation = SHARED + np.array([FAST_MEMORY, SLOW_MEMORY])[:, None, None] / dt
+    memories = np.array([FAST_MEMORY, BIASED_SLOW_MEMORY if biased else SLOW_MEMORY])
+    inflation = SHARED + memories[:, None, None] / dt
     variances = fit.noise + _LEFT_OUT * fit.rejected + inflation * fit.peer_variances
     expected = projected @ fit.slopes.swapaxes(1, 2)
     expected = expected + variances[..., None] * np.eye(fit.noise.shape[1])
     for_fast, for_slow = np.linalg.inv(expected) @ projected
-    return np.where(slow, for_slow, for_fast).swapaxes(1, 2)
+    gains: Array = np.where(slow, for_slow, for_fast).swapaxes(1, 2)
+    gains[:, 3:6] *= 1.0 + VELOCITY_RELIEF * math.exp(-dt / FAST_MEMORY)
+    return gains
 
 
 def carry_errors(

@@ -62,7 +62,7 @@ def independent_of(whitened: Array, noise: Array) -> Array:
     The next update would take that for real, and grow sure of states that no range has shown.
     """
     free = 1.0 - min(len(whitened) / SAMPLE_COUNT, 0.9)
-    return (noise - (noise @ whitened.T / SAMPLE_COUNT) @ whitened) / free**0.5
+    return np.asarray((noise - (noise @ whitened.T / SAMPLE_COUNT) @ whitened) / free**0.5)
 
 
 def whiten(errors: Array) -> Array:
@@ -82,4 +82,4 @@ def errors_of(beliefs: list[Belief], covariances: Array) -> Array:
         else belief.error_samples
         for belief in beliefs
     ]
-    return (square_root(covariances) / _STEPS_PER_SIGMA) @ np.array(steps, dtype=float)
+    return np.asarray((square_root(covariances) / _STEPS_PER_SIGMA) @ np.array(steps, dtype=float))

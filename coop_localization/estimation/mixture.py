@@ -89,7 +89,8 @@ class MixtureBP:
         """The posterior that allows for correlated neighbours, and its whitened errors."""
         posterior, gains = fit.posterior, fit.gains
         if ranges.peer_covariances is not None:
-            gains = tempered_gains(prior, fit, self._model.slow_states(track), track.interval)
+            slow = self._model.slow_states(track)
+            gains = tempered_gains(prior, fit, slow, track.interval, self._errors.biased)
         errors = carry_errors(prior, fit, gains, samples, observations)
         if ranges.peer_covariances is not None:
             means = prior.means + (gains @ fit.innovations[..., None])[..., 0]

@@ -107,7 +107,7 @@ def _gate(
     with several hypotheses their log-likelihoods.
     """
     count, size = innovations.shape
-    precisions = np.linalg.inv(expected)
+    precisions = np.asarray(np.linalg.inv(expected), dtype=np.float64)
     rejected = np.zeros((count, size), dtype=bool)
     penalties = np.zeros(count)
     while True:

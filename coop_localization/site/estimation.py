@@ -39,7 +39,7 @@ class Estimator:
         "mixture",
     )
     rounds: int = setting(
-        "The most rounds of belief propagation on one set of ranges. Rounds stop once they gain little.",
+        "The most rounds of belief propagation on one set of ranges; fewer if they gain little.",
         5,
         at_least=1,
         at_most=10,
