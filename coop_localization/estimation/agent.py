@@ -28,6 +28,7 @@ HEARTBEAT = 0.2  # s between beliefs while no ranges come
 UPDATE_INTERVAL = 0.05  # s; faster ranges are gathered into one update
 _ANCHOR_LAG = 0.11  # s that a mobile anchor's pose may trail a range without being waited for
 _WORTH_A_ROUND = 0.85  # a neighbour's variance must fall below this share of the one used
+_ROUNDS_A_SECOND = 10.0  # at high rates the next ranges do more than a third round would
 _RESET_SIGMA = (1.0, 1.0, 1.0)  # m
 
 
@@ -37,6 +38,7 @@ class _Update:
 
     batches: list[tuple[Reading, list[Reading]]]
     predicted: Track
+    most_rounds: int
     round: int = -1
     observations: list[Observation] = field(default_factory=list)
     correction: Correction | None = None
@@ -194,8 +196,11 @@ class Agent:
         predicted = self._tracker.predict(
             time, self._intake.anchor_bias.value(), self._peers.has_agents
         )
+        affordable = max(2.0, _ROUNDS_A_SECOND * (now - self._last_update))
         self._last_update = now
-        self._update = _Update(batches, predicted)
+        self._update = _Update(
+            batches, predicted, int(min(affordable, self._site.estimator.rounds))
+        )
         return self._run_round(self._update, now)
 
     def _run_round(self, update: _Update, now: float) -> bool:
@@ -211,7 +216,7 @@ class Agent:
         if worthwhile:
             update.observations = observations
             update.correction = self._tracker.correct(update.predicted, observations, update.round)
-        if not update.awaited or update.round + 1 >= self._site.estimator.rounds:
+        if not update.awaited or update.round + 1 >= update.most_rounds:
             self._conclude()
         return worthwhile
 

@@ -15,11 +15,19 @@ def test_a_message_that_is_merely_late_keeps_its_stamp():
 
 def test_an_offset_is_learnt_from_the_least_delay_and_forgotten_when_it_ends():
     clocks = ClockAligner()
-    for now, delay in [(10.0, 0.2), (10.1, 0.0), (10.2, 0.1)]:
+    for now, delay in [(10.0, 0.2), (10.1, 0.0), (10.3, 0.1)]:
         aligned = clocks.align("a", now - delay - 5.0, now)
-    assert aligned == pytest.approx(10.1)
+    assert aligned == pytest.approx(10.2)
     assert "5.0 s behind" in clocks.findings()[0].text
     assert clocks.align("a", 10.3, 10.3) == 10.3
+    assert not clocks.findings()
+
+
+def test_a_backlog_that_builds_up_is_not_taken_for_a_clock_offset():
+    clocks = ClockAligner()
+    for step in range(200):
+        now, delay = 10 + step / 10, min(step / 40, 3.0)
+        assert clocks.align("a", now - delay, now) == now - delay
     assert not clocks.findings()
 
 
