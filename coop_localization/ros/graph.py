@@ -14,6 +14,7 @@ from coop_localization.site.loader import find_site, load_site
 from coop_localization.site.settings import Site
 
 SIMULATION_DOMAINS = range(77, 102)  # above 101, DDS ports fall among Linux's ephemeral ones
+_WAYS_TO_OTHER_HOSTS = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")  # whatever the range
 
 _reserved_domains: list[socket.socket] = []
 
@@ -52,6 +53,10 @@ def site_graph(source: str, overrides: Sequence[str] = (), only: Sequence[str] =
     if site.simulation is not None:
         environment = simulation_environment(os.environ, whole=not only)
         notes = _simulation_notes(site, environment)
+        if only and environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST":
+            notes.append(
+                "To reach other hosts: export ROS_AUTOMATIC_DISCOVERY_RANGE=SYSTEM_DEFAULT"
+            )
     return Graph(site, nodes, environment, notes)
 
 
@@ -61,12 +66,16 @@ def simulation_environment(inherited: Mapping[str, str], whole: bool) -> dict[st
     The parts of a simulation that is started piecemeal share one domain, and may span hosts.
     """
     reach = inherited.get("ROS_AUTOMATIC_DISCOVERY_RANGE")
-    if not reach or (whole and reach != "OFF"):  # sourcing ROS 2 sets SUBNET unasked
+    unasked = reach == "SUBNET" and "ROS_VERSION" in inherited  # sourcing ROS 2 sets both
+    if not reach or unasked or (whole and reach != "OFF"):
         reach = "LOCALHOST"
     domain = inherited.get("ROS_DOMAIN_ID") or str(
         reserve_domain(SIMULATION_DOMAINS) if whole else SIMULATION_DOMAINS[0]
     )
-    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": reach, "ROS_DOMAIN_ID": domain}
+    environment = {"ROS_AUTOMATIC_DISCOVERY_RANGE": reach, "ROS_DOMAIN_ID": domain}
+    if reach == "LOCALHOST":
+        environment |= {name: "" for name in _WAYS_TO_OTHER_HOSTS if inherited.get(name)}
+    return environment
 
 
 def reserve_domain(candidates: range) -> int:

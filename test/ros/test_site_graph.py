@@ -61,11 +61,23 @@ def test_a_name_without_nodes_is_refused(field, name, cure):
         ({}, False, "LOCALHOST"),
         ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}, True, "LOCALHOST"),
         ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}, False, "SUBNET"),
+        ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_VERSION": "2"}, False, "LOCALHOST"),
+        ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT"}, False, "SYSTEM_DEFAULT"),
+        ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT"}, True, "LOCALHOST"),
     ],
 )
 def test_a_simulation_stays_on_its_host_and_keeps_the_users_domain(inherited, whole, reach):
     environment = simulation_environment({**inherited, "ROS_DOMAIN_ID": "0"}, whole)
     assert environment == {"ROS_AUTOMATIC_DISCOVERY_RANGE": reach, "ROS_DOMAIN_ID": "0"}
+
+
+@pytest.mark.parametrize("variable", ["ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"])
+def test_a_simulation_follows_named_peers_only_when_it_is_meant_to_span_hosts(variable):
+    inherited = {variable: "drone.local", "ROS_DOMAIN_ID": "0"}
+    assert simulation_environment(inherited, whole=True)[variable] == ""
+    assert simulation_environment(inherited, whole=False)[variable] == ""
+    inherited["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"
+    assert variable not in simulation_environment(inherited, whole=False)
 
 
 def test_two_simulations_get_two_domains_but_the_parts_of_one_share_theirs():
