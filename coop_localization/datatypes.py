@@ -89,7 +89,7 @@ class Belief:
         if not abs(self.range_bias) < MAX_MAGNITUDE:
             return "its range bias is not finite"
         noise = self.acceleration_noise
-        if noise.shape != (3,) or not (noise.min() >= 0.0 and noise.max() < MAX_MAGNITUDE):
+        if noise.shape != (3,) or not all(0.0 <= one < MAX_MAGNITUDE for one in noise.tolist()):
             return "its acceleration noise is negative or not finite"
         if len(self.modes) > MAX_MODES or len(self.neighbours) > MAX_NEIGHBOURS:
             return "it is oversized"
@@ -104,11 +104,13 @@ class Belief:
 def _gaussian_fault(mean: Array, covariance: Array, size: int) -> str | None:
     if mean.shape != (size,) or covariance.shape != (size, size):
         return "its mean or covariance has the wrong size"
-    scale = np.abs(covariance).max()
-    if not (np.abs(mean).max() < MAX_MAGNITUDE and scale < MAX_MAGNITUDE**2):
+    # On so few numbers, plain floats are several times faster than NumPy.
+    entries = covariance.ravel().tolist()
+    scale = math.hypot(*entries)
+    if not (math.hypot(*mean.tolist()) < MAX_MAGNITUDE and scale < MAX_MAGNITUDE**2):
         return "its mean or covariance is not finite"
     tolerance = 1e-6 * scale  # single-precision rounding
-    if np.abs(covariance - covariance.T).max() > tolerance:
+    if math.dist(entries, covariance.T.ravel().tolist()) > tolerance:
         return "its covariance is not symmetric"
     if np.linalg.eigvalsh(covariance)[0] < -tolerance:
         return "its covariance has a negative eigenvalue"

@@ -21,7 +21,7 @@ FRAME = "map"
 MAX_BELIEF_BYTES = 2048
 
 _STATUS_CODES: dict[Status, int] = {status: getattr(msg.Belief, status.name) for status in Status}
-_STATUSES = {code: status for status, code in _STATUS_CODES.items()}
+STATUSES = {code: status for status, code in _STATUS_CODES.items()}
 _UNKNOWN_VARIANCE = 1e6  # of orientation and its rate; filters read 0 as "known exactly"
 _LEAST_VARIANCE = 1e-9
 
@@ -117,13 +117,13 @@ def belief_to_message(belief: Belief) -> Any:
 
 def belief_from_message(message: Any) -> Belief:
     """Raises ValueError if the message does not even have a belief's shape."""
-    if message.status not in _STATUSES:
+    if message.status not in STATUSES:
         raise ValueError(f"{message.status} is no status")
     samples = np.array(message.error_samples, dtype=np.int8)
     return Belief(
         name=message.name,
         time=to_seconds(message.header.stamp),
-        status=_STATUSES[message.status],
+        status=STATUSES[message.status],
         mean=message.mean,
         covariance=message.covariance.reshape(6, 6),
         acceleration_noise=message.acceleration_noise,

@@ -23,13 +23,15 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
+from rosgraph_msgs.msg import Clock
 
 from coop_localization import msg
 from coop_localization.datatypes import Belief, Finding
 from coop_localization.errors import InputError
-from coop_localization.ros.conversions import MAX_BELIEF_BYTES, belief_from_message, check_sender
+from coop_localization.ros.conversions import MAX_BELIEF_BYTES, check_sender, to_seconds
 from coop_localization.ros.health import Health
 from coop_localization.ros.processes import on_stop_signal
+from coop_localization.ros.wire import belief_from_bytes
 from coop_localization.site.loader import load_site
 from coop_localization.site.settings import Site
 
@@ -41,6 +43,7 @@ except ImportError:
 MAX_MESSAGE_BYTES = 65_536
 _LONGEST_WAIT = 0.2  # s; also how long a signal may go unnoticed
 _LONGEST_DRAIN = 0.01  # s of processor time for queued messages before timers get their turn
+_END_OF_TIME = 2.0**31 - 10.0  # s; a stamp's seconds have 31 bits
 _FAREWELL = 0.3  # s for the last messages to be acknowledged
 
 
@@ -94,9 +97,16 @@ class SiteNode(Node):  # type: ignore[misc]
         self._steady_timers: list[_Timer] = []
         self._diagnostics = self.advertise(DiagnosticArray, "/diagnostics")
         self.every(1.0, lambda: self._diagnostics.publish(self.health.report()))
+        self._simulated_now = 0.0
+        if self.sim_time:  # rclpy's own subscription would die of a negative time
+            for unguarded in [one for one in self.subscriptions if one.topic_name == "/clock"]:
+                self.destroy_subscription(unguarded)
+            self.listen(Clock, "/clock", self._on_clock, depth=1)
 
     def now(self) -> float:
         """ROS time, s. With use_sim_time it is 0 until the first /clock."""
+        if self.sim_time:
+            return self._simulated_now
         seconds, nanoseconds = self.get_clock().now().seconds_nanoseconds()
         return float(seconds + nanoseconds / 1e9)
 
@@ -113,6 +123,7 @@ class SiteNode(Node):  # type: ignore[misc]
         expected: bool = False,
         depth: int = 10,
         max_bytes: int = MAX_MESSAGE_BYTES,
+        decode: Callable[[bytes], Any] | None = None,
     ) -> Any:
         """A best-effort subscription, which hears publishers of either kind.
 
@@ -127,7 +138,7 @@ class SiteNode(Node):  # type: ignore[misc]
                 self.drop("oversized_message", topic, f"it has more than {max_bytes} bytes")
                 return
             try:
-                callback(deserialize_message(data, message_type))
+                callback(decode(data) if decode else deserialize_message(data, message_type))
             except InputError:
                 raise
             except Exception as error:
@@ -143,15 +154,21 @@ class SiteNode(Node):  # type: ignore[misc]
     def listen_to_belief(self, robot: str, callback: Callable[[Belief, float], None]) -> Any:
         """Calls back with each belief, still to be checked with `fault`, and its arrival time."""
 
-        def receive(message: Any) -> None:
-            check_sender(message, robot)
+        def receive(belief: Belief) -> None:
+            check_sender(belief, robot)
             if now := self.now():
-                callback(belief_from_message(message), now)
+                callback(belief, now)
 
         # An agent's belief supersedes its last, so a busy node sheds work. Poses are interpolated.
         depth = 1 if robot in self.site.agents else 5
-        topic = f"/{robot}/belief"
-        return self.listen(msg.Belief, topic, receive, depth=depth, max_bytes=MAX_BELIEF_BYTES)
+        return self.listen(
+            msg.Belief,
+            f"/{robot}/belief",
+            receive,
+            depth=depth,
+            max_bytes=MAX_BELIEF_BYTES,
+            decode=belief_from_bytes,
+        )
 
     def every(self, period: float, callback: Callable[[], None], backlog: float = 0.0) -> None:
         """Calls back on the steady clock, which goes on whatever ROS time does.
@@ -194,16 +211,20 @@ class SiteNode(Node):  # type: ignore[misc]
                 publisher.wait_for_all_acked(Duration(seconds=max(end - time.monotonic(), 0.0)))
             executor.shutdown()
 
+    def _on_clock(self, message: Any) -> None:
+        if not 0.0 <= (now := to_seconds(message.clock)) < _END_OF_TIME:
+            raise ValueError("its time is negative or too large for a stamp")
+        self._simulated_now = now
+
     def _take_messages(self, executor: Any, wait: float) -> None:
         """Takes all that is queued, so that a node that fell behind does not act on old news."""
         end = time.thread_time() + _LONGEST_DRAIN
         executor.spin_once(timeout_sec=wait)
-        idle = 0
-        # The executor does not say whether it ran anything, and /clock is not counted here.
-        while idle <= self.sim_time and time.thread_time() < end:
+        received = -1
+        # The executor does not say whether it ran anything.
+        while received != self._received and time.thread_time() < end:
             received = self._received
             executor.spin_once(timeout_sec=0.0)
-            idle = idle + 1 if received == self._received else 0
 
     def _run_timers(self) -> float:
         for timer in self._steady_timers:
