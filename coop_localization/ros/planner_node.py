@@ -47,6 +47,7 @@ class PlannerNode(SiteNode):
         self._search: Future[Plan] | None = None
         self._searched = -math.inf
         self._plans_made = 0
+        self._planned_for: list[str] = []
         self._reason, self._last_free = "", time.monotonic()
 
         self.listen(PoseStamped, "pose", self._on_pose, expected=True)
@@ -79,7 +80,12 @@ class PlannerNode(SiteNode):
         return findings
 
     def values(self) -> dict[str, Any]:
-        return {"enabled": self._enabled, "reason": self._reason, "plans": self._plans_made}
+        return {
+            "enabled": self._enabled,
+            "reason": self._reason,
+            "plans": self._plans_made,
+            "agents": " ".join(self._planned_for),
+        }
 
     def _on_enable(self, request: Any, response: Any) -> Any:
         self._called = time.monotonic()
@@ -151,6 +157,7 @@ class PlannerNode(SiteNode):
             return
         if (situation := self._planner.situation(now)) is not None:
             self._searched = now
+            self._planned_for = [belief.name for belief in situation.agents]
             end = time.monotonic() + _SEARCH_BUDGET * period / self.pace
             self._search = self._worker.submit(
                 self._planner.search, situation, lambda: time.monotonic() > end or not self.running
