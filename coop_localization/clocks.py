@@ -20,6 +20,7 @@ class _Source:
     offset: float = 0.0  # s, added to its stamps
     least: float = math.inf  # of the present run of steady delays
     confirmed_at: float = math.inf
+    crept: bool = False
     unstamped: bool = False
 
 
@@ -43,9 +44,11 @@ class ClockAligner:
             state.offset, state.least = 0.0, math.inf
             return now if state.unstamped else stamp
         if abs(delay - state.least) > _STEADY:
-            crept = delay > 0.0 and abs(delay - previous) < _STEADY
+            smooth = delay > 0.0 and abs(delay - previous) < _STEADY
+            state.crept = smooth and (state.crept or previous <= TOLERANCE)
             state.least = delay
-            state.confirmed_at = now + (_CREPT_CONFIRMED_AFTER if crept else _CONFIRMED_AFTER)
+            wait = _CREPT_CONFIRMED_AFTER if state.crept else _CONFIRMED_AFTER
+            state.confirmed_at = now + wait
         state.least = min(state.least, delay)
         if now >= state.confirmed_at:
             state.offset = state.least

@@ -1,0 +1,39 @@
+"""The manual's links lead somewhere, and its examples run."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from coop_localization.cli.main import main
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def headings_of(page):
+    titles = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_a_file_and_a_heading(page):
+    for link in re.findall(r"\]\((?!http)([^)\s]+)\)", page.read_text(encoding="utf-8")):
+        name, _, heading = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        assert not heading or heading in headings_of(target), link
+
+
+def test_the_readmes_commands_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    commands = re.findall(r"^coop-loc (.*)", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE)
+    assert [main(shlex.split(command)) for command in commands] == [0] * 4
+    assert len(list(tmp_path.glob("out/*/report.html"))) == 3
+
+
+def test_the_python_example_runs(capsys):
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    assert capsys.readouterr().out.startswith("ambiguous [")
