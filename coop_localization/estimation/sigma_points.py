@@ -16,7 +16,8 @@ def square_root(covariance: Array) -> Array:
     try:
         return np.asarray(np.linalg.cholesky(covariance))
     except np.linalg.LinAlgError:
-        scale = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 1e-18))
+        variances = np.abs(np.diagonal(covariance, axis1=-2, axis2=-1))  # some may be negative
+        scale = np.sqrt(np.maximum(variances, 1e-18))
         scales = scale[..., :, None] * scale[..., None, :]
         values, vectors = np.linalg.eigh(covariance / scales)
         mended = (vectors * np.maximum(values, 1e-10)[..., None, :]) @ vectors.swapaxes(-1, -2)
