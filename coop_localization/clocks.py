@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from coop_localization.datatypes import Finding
 
 TOLERANCE = 1.0  # s; a smaller difference cannot be told from delay
+TOO_LATE = 2 * TOLERANCE  # s of delay, after which a measurement is of no use
 _STEADY = 0.4  # s of spread in the delays of a source whose clock is off
 _CONFIRMED_AFTER = 0.25  # s of steady delay, for a source that is new or whose stamps jumped
 # A delay that crept up is more likely a backlog than a clock. Shifting those stamps would pass old
 # ranges off as new.
 _CREPT_CONFIRMED_AFTER = 30.0  # s
+_LATE_WARNING_AFTER = 3.0  # s
 _MAX_SOURCES = 4096
 
 
@@ -22,6 +24,8 @@ class _Source:
     confirmed_at: float = math.inf
     crept: bool = False
     unstamped: bool = False
+    late_since: float = math.inf  # of the present run of stamps that stay too late
+    late_for: float = 0.0  # s
 
 
 class ClockAligner:
@@ -41,7 +45,8 @@ class ClockAligner:
         previous, state.delay = state.delay, delay
         state.unstamped = stamp == 0.0 and now > TOLERANCE
         if abs(delay) <= TOLERANCE or state.unstamped:
-            state.offset, state.least = 0.0, math.inf
+            state.offset = state.late_for = 0.0
+            state.least = state.late_since = math.inf
             return now if state.unstamped else stamp
         if abs(delay - state.least) > _STEADY:
             smooth = delay > 0.0 and abs(delay - previous) < _STEADY
@@ -52,6 +57,9 @@ class ClockAligner:
         state.least = min(state.least, delay)
         if now >= state.confirmed_at:
             state.offset = state.least
+        too_late = delay - state.offset > TOO_LATE
+        state.late_since = min(state.late_since, now) if too_late else math.inf
+        state.late_for = max(now - state.late_since, 0.0)
         # Nothing is measured in the future, so a stamp ahead of us needs no confirming.
         return min(now, stamp + state.offset)
 
@@ -60,6 +68,14 @@ class ClockAligner:
         for name, source in sorted(self._sources.items()):
             if source.unstamped:
                 text = f"{name} sends the stamp 0; its arrival times are used."
+            elif source.late_for > _LATE_WARNING_AFTER:
+                text = (
+                    f"The stamps of {name} are too old to use, by no steady amount (now "
+                    f"{source.delay:.1f} s). Either its messages queue up, or its clock is stuck "
+                    "or runs at another speed, as that of a bag does without use_sim_time."
+                )
+                findings.append(Finding("late", name, text))
+                continue
             elif source.offset:
                 text = (
                     f"The clock of {name} is {abs(source.offset):.1f} s "

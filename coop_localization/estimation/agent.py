@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from coop_localization.clocks import TOLERANCE, ClockAligner
 from coop_localization.datatypes import (
@@ -17,9 +17,8 @@ from coop_localization.datatypes import (
 )
 from coop_localization.estimation.intake import RangeIntake
 from coop_localization.estimation.neighbours import Neighbours
-from coop_localization.estimation.observation import Observation, Reading
 from coop_localization.estimation.peers import Peers
-from coop_localization.estimation.track import Correction, Track
+from coop_localization.estimation.rounds import Update
 from coop_localization.estimation.tracker import Tracker
 from coop_localization.site.estimation import Prior
 from coop_localization.site.settings import Site
@@ -27,24 +26,8 @@ from coop_localization.site.settings import Site
 HEARTBEAT = 0.2  # s between beliefs while no ranges come
 UPDATE_INTERVAL = 0.05  # s; faster ranges are gathered into one update
 _ANCHOR_LAG = 0.11  # s that a mobile anchor's pose may trail a range without being waited for
-_WORTH_A_ROUND = 0.85  # a neighbour's variance must fall below this share of the one used
 _ROUNDS_A_SECOND = 10.0  # at high rates the next ranges do more than a third round would
 _RESET_SIGMA = (1.0, 1.0, 1.0)  # m
-
-
-@dataclass
-class _Update:
-    """One set of ranges, through its rounds of belief propagation."""
-
-    batches: list[tuple[Reading, list[Reading]]]
-    predicted: Track
-    most_rounds: int
-    round: int = -1
-    observations: list[Observation] = field(default_factory=list)
-    correction: Correction | None = None
-    awaited: set[str] = field(default_factory=set)
-    has_news: bool = False
-    deadline: float = 0.0
 
 
 class Agent:
@@ -59,6 +42,8 @@ class Agent:
         self._site = site
         self._on_verdict = on_verdict
         self._clock_jumps = 0
+        self._failure = ""
+        self._update: Update | None = None
         self._now = self._last_sent = -math.inf
         self._tracker = Tracker(site, name, site.agents[name].prior)
         self._forget_the_past()
@@ -96,7 +81,7 @@ class Agent:
             self.dropped["unknown_belief"] += 1
             return
         self._peers.note_belief(belief)
-        fresh = self._neighbours.hear(belief, self._clocks.align(name, belief.time, now))
+        fresh = self._neighbours.hear(belief, self._belief_clocks.align(name, belief.time, now))
         if fresh and self._update is not None and name in self._update.awaited:
             self._update.awaited.discard(name)
             self._update.has_news = True
@@ -123,12 +108,11 @@ class Agent:
     def step(self, now: float, hurry: bool = False) -> Belief | None:
         """Do what is due. With `hurry`, take every wait as over."""
         self.review_peers(now)
-        changed, update = False, self._update
-        if self._intake.pending and (hurry or now >= self._update_time()):
-            changed = self._conclude()
-            changed = self._begin_update(now) or changed
-        elif update is not None and (hurry or not update.awaited or now >= update.deadline):
-            changed = (update.has_news and self._run_round(update, now)) or self._conclude()
+        try:
+            changed = self._work(now, hurry)
+        except (ArithmeticError, ValueError) as error:  # NumPy's LinAlgError is a ValueError
+            self.abandon(str(error))
+            changed = False
         if not changed and now < self._last_sent + HEARTBEAT:
             return None
         self._last_sent = now
@@ -153,8 +137,18 @@ class Agent:
             prior = Prior(position=tuple(position.tolist()), sigma=spread)
         self._restart(prior)
 
+    def abandon(self, cause: str) -> None:
+        """Drop a track whose arithmetic broke down, and start cold."""
+        self.dropped["failed_update"] += 1
+        self._failure, self._update = cause, None
+        self._restart(None)
+
     def findings(self) -> list[Finding]:
-        findings = self._clocks.findings()
+        of_clocks = self._belief_clocks.findings() + self._range_clocks.findings()
+        findings = list({finding[:2]: finding for finding in of_clocks}.values())
+        if self._failure:
+            text = f"An update failed ({self._failure}); {self.name} started afresh."
+            findings.append(Finding("failed_update", self.name, text))
         if self._clock_jumps:
             text = f"The clock jumped back {self._clock_jumps} times; {self.name} started afresh."
             findings.append(Finding("clock_jump", self.name, text))
@@ -162,11 +156,12 @@ class Agent:
 
     def _forget_the_past(self) -> None:
         site = self._site
-        self._clocks = ClockAligner()
-        self._intake = RangeIntake(site, self.name, self._clocks, self._report)
+        # A robot's radio may stamp its ranges by another clock than the one behind its beliefs.
+        self._range_clocks, self._belief_clocks = ClockAligner(), ClockAligner()
+        self._intake = RangeIntake(site, self.name, self._range_clocks, self._report)
         self._neighbours = Neighbours(site, with_errors=site.estimator.method == "mixture")
         self._peers = Peers(site, self.name)
-        self._update: _Update | None = None
+        self._update = None
         self._last_sent = self._last_update = self._pending_since = -math.inf
 
     def _restart(self, prior: Prior | None) -> None:
@@ -180,6 +175,16 @@ class Agent:
             self._restart(self._site.agents[self.name].prior)
             self._forget_the_past()
         self._now = now
+
+    def _work(self, now: float, hurry: bool) -> bool:
+        """Begin an update, or go on with the open one. True if the belief changed."""
+        update = self._update
+        if self._intake.pending and (hurry or now >= self._update_time()):
+            concluded = self._conclude()
+            return self._begin_update(now) or concluded
+        if update is not None and (hurry or not update.awaited or now >= update.deadline):
+            return (update.has_news and self._run_round(update, now)) or self._conclude()
+        return False
 
     def _update_time(self) -> float:
         time = max(self._last_update + UPDATE_INTERVAL, self._pending_since)
@@ -198,17 +203,15 @@ class Agent:
         )
         affordable = max(2.0, _ROUNDS_A_SECOND * (now - self._last_update))
         self._last_update = now
-        self._update = _Update(
-            batches, predicted, int(min(affordable, self._site.estimator.rounds))
-        )
+        self._update = Update(batches, predicted, int(min(affordable, self._site.estimator.rounds)))
         return self._run_round(self._update, now)
 
-    def _run_round(self, update: _Update, now: float) -> bool:
+    def _run_round(self, update: Update, now: float) -> bool:
         """Update the prediction with the neighbours' newest beliefs. True if that was done."""
         readings = [reading for reading, _ in update.batches if self._peers.may_use(reading.peer)]
         observations = self._neighbours.observe(readings)
         first_answers = update.round == 0 and bool(observations)
-        worthwhile = first_answers or _tells_more(observations, update.observations)
+        worthwhile = first_answers or update.gains_from(observations)
         if worthwhile or update.round < 0:
             update.round += 1
             update.has_news, update.deadline = False, now + self._site.estimator.deadline
@@ -225,24 +228,13 @@ class Agent:
         update, self._update = self._update, None
         if update is None:
             return False
-        outcomes: dict[str, tuple[str, float]] = {}
         changed, position = False, None
         if update.correction is not None:
             changed = self._tracker.conclude(update.observations, update.correction, update.round)
             belief = self._tracker.latest()
             position = belief.position if belief and belief.status is Status.TRACKING else None
-            for seen, residual, rejected in zip(
-                update.observations, *update.correction[1:], strict=True
-            ):
-                outcomes[seen.reading.link] = "outlier" if rejected else "used", residual
-        for combined, batch in update.batches:
-            unused = "peer_not_located" if self._peers.may_use(combined.peer) else "too_many_peers"
-            outcome, residual = outcomes.get(combined.link, (unused, math.nan))
-            for time, peer, _, distance, *_ in batch:
-                own_residual = residual + distance - combined.distance
-                self._report(
-                    Verdict(time, self.name, peer, distance, outcome, own_residual, position)
-                )
+        for verdict in update.verdicts(self.name, position, self._peers.may_use):
+            self._report(verdict)
         return changed
 
     def _report(self, verdict: Verdict) -> None:
@@ -252,13 +244,3 @@ class Agent:
             self.dropped[verdict.outcome] += 1
         if self._on_verdict is not None:
             self._on_verdict(verdict)
-
-
-def _tells_more(new: list[Observation], old: list[Observation]) -> bool:
-    """Whether another round is worth its messages: a new peer, or one now much better known."""
-    before = {seen.reading.link: seen.peer_variance for seen in old}
-    return any(
-        seen.peer_variance + 3 * seen.variance
-        < _WORTH_A_ROUND * (before.get(seen.reading.link, math.inf) + 3 * seen.variance)
-        for seen in new
-    )

@@ -1,5 +1,7 @@
 """A mobile anchor's belief, from the poses that it reports."""
 
+import math
+
 import numpy as np
 
 from coop_localization.datatypes import Array, Belief, Status
@@ -7,21 +9,26 @@ from coop_localization.site.settings import Anchor
 
 _ACCELERATION_NOISE = 1.0  # m²/s³, for extrapolating between poses
 _LONGEST_GAP = 2.0  # s; a pose further back says little about the velocity
+_SHORTEST_GAP = 0.015  # s; poses that come in a burst, stamped on arrival, say nothing about it
 
 
 class AnchorTrack:
     def __init__(self, name: str, settings: Anchor) -> None:
         self._name = name
         self._settings = settings
-        self._last: Belief | None = None
+        self._last: Belief | None = None  # the last pose that gave a velocity
 
     def report(self, time: float, position: Array) -> Belief:
         """The velocity is the mean since the last pose, so that looking back interpolates."""
         velocity, speed_sigma = np.zeros(3), self._settings.max_speed
         last = self._last
-        if last is not None and 0.0 < time - last.time <= _LONGEST_GAP:
-            velocity, speed_sigma = (position - last.position) / (time - last.time), 0.1
-        self._last = Belief(
+        gap = math.inf if last is None else time - last.time
+        in_burst = 0.0 < gap < _SHORTEST_GAP
+        if last is not None and in_burst:
+            velocity, speed_sigma = last.mean[3:], math.sqrt(last.covariance[3, 3])
+        elif last is not None and 0.0 < gap <= _LONGEST_GAP:
+            velocity, speed_sigma = (position - last.position) / gap, 0.1
+        belief = Belief(
             self._name,
             time,
             Status.ANCHOR,
@@ -29,4 +36,6 @@ class AnchorTrack:
             np.diag([self._settings.position_sigma**2] * 3 + [speed_sigma**2] * 3),
             np.full(3, _ACCELERATION_NOISE),
         )
-        return self._last
+        if not in_burst:
+            self._last = belief
+        return belief

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from statistics import median
 from typing import NamedTuple
 
-from coop_localization.clocks import TOLERANCE, ClockAligner
+from coop_localization.clocks import TOO_LATE, ClockAligner
 from coop_localization.datatypes import Range, Verdict
 from coop_localization.estimation.anchor_bias import AnchorLinkBias
 from coop_localization.estimation.observation import Reading
@@ -15,9 +15,9 @@ from coop_localization.site.settings import Radio, Site
 
 REAL_NOISE = 0.12  # m; the part of a real UWB range's error that changes within a second
 BLOCKED_NOISE = 1.0  # m, of a range that has gone round an obstacle
+_LEAST_NOISE = 1e-3  # m; beside a wide prior, less would be lost to rounding
 _LONGEST_RANGE = 1000.0  # m, where the site sets no limit
 _RESTING_INFLATION = 4.0  # of a repeated value's variance: it brings little that is new
-_LATEST = 2 * TOLERANCE  # s of delay
 _MAX_PENDING = 64  # ranges a link
 
 
@@ -25,6 +25,7 @@ class _Route(NamedTuple):
     link: Reading
     outgoing: bool  # this agent's radio is the source
     longest: float  # m
+    fixed: bool  # the peer is a static anchor
 
 
 class RangeIntake:
@@ -35,7 +36,7 @@ class RangeIntake:
         self._name = name
         self._clocks = clocks
         self._drop = drop
-        self._variance = (site.ranging.sigma or REAL_NOISE) ** 2
+        self._variance = max(site.ranging.sigma or REAL_NOISE, _LEAST_NOISE) ** 2
         self._is_white = site.ranging.sigma is not None
         self._routes: dict[tuple[str, str], _Route] = {}
         self._patchy = PatchyLinks()
@@ -49,7 +50,7 @@ class RangeIntake:
         route = self._routes.get((source, target)) or self._find_route(measured, now)
         if route is None:
             return None
-        link, outgoing, longest = route
+        link, outgoing, longest, _ = route
         stamped = math.isfinite(stamp)
         clock = self._name if outgoing else link.peer
         time = self._clocks.align(clock, stamp, now) if stamped else now
@@ -60,7 +61,7 @@ class RangeIntake:
         elif not 0.0 <= variance < _LONGEST_RANGE**2:
             fault = "bad_variance"
         else:
-            fault = "late" if now - time > _LATEST else self._queue(link, measured, time, outgoing)
+            fault = "late" if now - time > TOO_LATE else self._queue(route, measured, time)
         if fault:
             self._drop(Verdict(time, self._name, link.peer, distance, fault))
         return link.peer
@@ -88,10 +89,11 @@ class RangeIntake:
         if far is None or far[0] == self._name:
             peer = far[0] if far else measured.target if outgoing else measured.source
             fault = "unknown_radio" if far is None else "own_radio"
-            time = measured.time if abs(now - measured.time) <= _LATEST else now
+            time = measured.time if abs(now - measured.time) <= TOO_LATE else now
             self._drop(Verdict(time, self._name, peer, measured.distance, fault))
             return None
-        route = _Route(self._link(own[1], *far), outgoing, self._longest(far[0]))
+        fixed = far[0] in self._site.anchors and far[0] not in self._site.mobile_anchors
+        route = _Route(self._link(own[1], *far, fixed), outgoing, self._longest(far[0]), fixed)
         self._routes[measured.source, measured.target] = route
         return route
 
@@ -108,8 +110,9 @@ class RangeIntake:
             return _LONGEST_RANGE + across
         return 2 * across + 10.0 + (math.dist(anchor.position, bounds.min) if anchor else 0.0)
 
-    def _queue(self, link: Reading, measured: Range, time: float, outgoing: bool) -> str | None:
-        kind = self._repeats.classify(link.link, time, measured.distance, outgoing)
+    def _queue(self, route: _Route, measured: Range, time: float) -> str | None:
+        link, outgoing, _, fixed = route
+        kind = self._repeats.classify(link.link, time, measured.distance, outgoing, fixed)
         if kind in ("duplicate", "frozen"):
             return kind
         batch = self.pending.setdefault(link.link, [])
@@ -121,12 +124,10 @@ class RangeIntake:
         batch.append(Reading(time, link.peer, link.link, measured.distance, variance, *link[5:]))
         return None
 
-    def _link(self, own: Radio, peer: str, far: Radio) -> Reading:
+    def _link(self, own: Radio, peer: str, far: Radio, fixed: bool) -> Reading:
         """What all readings between two radios have in common."""
-        anchor = self._site.anchors.get(peer)
-        placed = anchor is not None and not anchor.mobile  # else its heading is unknown
-        east, north = far.offset[:2] if placed else (0.0, 0.0)
-        turning = own.offset[:2] if placed else own.offset[:2] + far.offset[:2]
+        east, north = far.offset[:2] if fixed else (0.0, 0.0)  # else its heading is unknown
+        turning = own.offset[:2] if fixed else own.offset[:2] + far.offset[:2]
         return Reading(
             time=0.0,
             peer=peer,

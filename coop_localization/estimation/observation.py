@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from coop_localization.datatypes import Array
 
+_SHORTEST = 1e-3  # m; what is left of a range that is no longer than its bias
+
 
 class Reading(NamedTuple):
     """A checked range of one agent, with its radios resolved."""
@@ -37,7 +39,7 @@ class Observation(NamedTuple):
 
     @property
     def distance(self) -> float:
-        return self.reading.distance - self.reading.known_bias
+        return max(self.reading.distance - self.reading.known_bias, _SHORTEST)
 
     @property
     def variance(self) -> float:

@@ -24,13 +24,18 @@ class _Link:
 class RepeatFilter:
     def __init__(self) -> None:
         self._links: dict[str, _Link] = {}
-        self._last_movement = -math.inf
+        self._fixed_links = 0
+        self._last_movement = self._last_own_movement = -math.inf
 
-    def classify(self, link: str, time: float, distance: float, outgoing: bool) -> str:
-        """One of "fresh", "duplicate", "frozen", or "resting": unchanged while nothing moves."""
+    def classify(self, link: str, time: float, distance: float, outgoing: bool, fixed: bool) -> str:
+        """One of "fresh", "duplicate", "frozen", or "resting": unchanged while nothing moves.
+
+        The far end of a `fixed` link stands still.
+        """
         state = self._links.get(link)
         if state is None:
             state = self._links[link] = _Link(moved_from=distance)
+            self._fixed_links += fixed
         for seen_time, seen_distance, seen_outgoing in reversed(state.reports):
             gap = abs(time - seen_time)
             if seen_outgoing == outgoing:
@@ -46,9 +51,13 @@ class RepeatFilter:
             state.value, state.run_start, state.run_length = distance, time, 1
             if abs(distance - state.moved_from) > _MOVEMENT:
                 state.moved_from, self._last_movement = distance, time
+                if fixed:
+                    self._last_own_movement = time
             return "fresh"
         state.run_length += 1
         if state.run_length < _FROZEN_RUN:
             return "fresh"
         since = max(state.run_start - _MOVEMENT_LEAD, time - _LONGEST_DOUBT)
-        return "frozen" if self._last_movement >= since else "resting"
+        # A neighbour who walks past says nothing about us, where other fixed links can tell.
+        moved = self._last_own_movement if fixed and self._fixed_links > 1 else self._last_movement
+        return "frozen" if moved >= since else "resting"

@@ -126,8 +126,10 @@ class Tracker:
         return status
 
     def _adopt(self, track: Track, round: int) -> None:
-        self._track, self.sequence = track, track.sequence
         mean, covariance = track.hypotheses.moments
+        if not math.isfinite(mean.sum() + covariance.sum()):
+            raise FloatingPointError("its mean or covariance is not finite")
+        self._track, self.sequence = track, track.sequence
         ambiguous = track.hypotheses.is_ambiguous
         self._belief = Belief(
             self._name,

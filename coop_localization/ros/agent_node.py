@@ -57,15 +57,9 @@ class AgentNode(SiteNode):
         if wait > 0.0:
             return wait
         self._stepped, self._heartbeat_at = now, math.inf
-        try:
-            belief = agent.step(now)
-            fault = belief and belief.fault()
-        except (ArithmeticError, ValueError) as error:  # NumPy's LinAlgError is a ValueError
-            belief, fault = None, str(error)
-        if fault:
-            self.dropped["failed_update"] += 1
-            self.health.note(Finding("failed_update", self.robot, f"Started afresh: {fault}."))
-            agent.reset()
+        belief = agent.step(now)
+        if fault := belief and belief.fault():
+            agent.abandon(fault)
         elif belief is not None:
             self._latest = belief
             self._beliefs.publish(conversions.belief_to_message(belief))

@@ -31,6 +31,13 @@ def circling(time):
     return np.array([4 + 2 * math.cos(time / 2), 3 + 2 * math.sin(time / 2), 1.0])
 
 
+PAIR = {"tag": resting, "pal": circling}
+
+
+def pair_links(time):
+    return [*((agent, anchor) for agent in PAIR for anchor in ANCHORS), ("pal", "tag")]
+
+
 @dataclass
 class Run:
     team: Team

@@ -4,7 +4,18 @@ import math
 
 import numpy as np
 import pytest
-from estimation_rig import ANCHORS, TAG, VOUCHED, circling, lengthened, resting, room, run
+from estimation_rig import (
+    ANCHORS,
+    PAIR,
+    TAG,
+    VOUCHED,
+    circling,
+    lengthened,
+    pair_links,
+    resting,
+    room,
+    run,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -129,6 +140,41 @@ def test_a_resting_radio_that_repeats_its_centimetres_is_no_fault():
     assert result.statuses(2) == {Status.TRACKING}
 
 
+def test_a_neighbour_who_walks_past_does_not_make_a_resting_radio_seem_frozen():
+    def steady(measured):
+        if measured.source != "tag":
+            return [measured]
+        return [measured._replace(distance=round(math.dist(TAG, ANCHORS[measured.target]), 2))]
+
+    result = run(room("tag: {}, pal: {}"), PAIR, 4, links=pair_links, alter=steady)
+    assert not result.team.dropped["frozen"]
+    assert result.statuses(1) == {Status.TRACKING}
+
+
+def test_a_range_that_is_all_bias_is_an_outlier_like_any_other():
+    def biased(measured):
+        if measured[:3] == (1.0, "tag", "A"):
+            return [measured._replace(distance=0.3)]
+        return lengthened(measured, 0.3 * ("tag" in measured))
+
+    site = room("tag: {radios: [{id: t, bias: 0.3}]}, pal: {}")
+    result = run(site, PAIR, 1.5, links=pair_links, alter=biased)
+    assert result.team.dropped == {"outlier": 1}
+
+
+def test_an_update_that_breaks_down_costs_the_track_and_not_the_run(monkeypatch):
+    def break_once(measured):
+        monkeypatch.undo()
+        if measured.time == 1.0:
+            monkeypatch.setattr(np.linalg, "inv", lambda matrix: matrix * math.nan)
+        return [measured]
+
+    result = run(room(), resting, 2, alter=break_once)
+    assert result.team.dropped == {"failed_update": 1}
+    assert [finding.kind for finding in result.team.agents["tag"].findings()] == ["failed_update"]
+    assert result.errors(1.5).max() < 0.3
+
+
 def test_late_and_reordered_ranges_count_at_their_own_stamps():
     def straight(time):
         return np.array([0.5 + time, 3.0, 1.0])
@@ -213,3 +259,4 @@ def test_whatever_comes_in_only_valid_beliefs_come_out(rows, extra):
         now += wait
         for belief in team.advance(now, [Range(now + skew, source, target, distance)]).values():
             assert belief.fault() is None
+    assert not team.dropped["failed_update"]

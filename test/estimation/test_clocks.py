@@ -1,7 +1,7 @@
 """Sources whose clocks disagree with ours."""
 
 import pytest
-from estimation_rig import ANCHORS, circling, resting, room, run
+from estimation_rig import ANCHORS, PAIR, circling, pair_links, resting, room, run
 
 from coop_localization.clocks import ClockAligner
 from coop_localization.datatypes import Range, Status
@@ -28,6 +28,8 @@ def test_a_backlog_that_builds_up_is_not_taken_for_a_clock_offset():
     for step in range(200):
         now, delay = 10 + step / 10, min(step / 40, 3.0)
         assert clocks.align("a", now - delay, now) == now - delay
+    assert [finding.kind for finding in clocks.findings()] == ["late"]
+    clocks.align("a", 30.0, 30.0)
     assert not clocks.findings()
 
 
@@ -55,3 +57,19 @@ def test_a_clock_that_jumps_back_restarts_the_agent_cleanly():
     assert belief.status is Status.AMBIGUOUS  # two anchors, and nothing kept from before
     assert belief.time == 1.0
     assert [finding.kind for finding in team.agents["tag"].findings()] == ["clock_jump"]
+
+
+def test_a_neighbour_whose_radio_is_on_another_clock_than_its_beliefs_is_still_used():
+    def behind(measured):
+        return [measured._replace(time=measured.time - 60.0 * (measured.source == "pal"))]
+
+    tag = run(room("tag: {}, pal: {}"), PAIR, 3, links=pair_links, alter=behind).team.agents["tag"]
+    assert tag.dropped["late"] <= 3
+    assert [finding[:2] for finding in tag.findings()] == [("clock", "pal")]
+
+
+@pytest.mark.parametrize("restamp", [lambda time: 0.1, lambda time: 5 * time - 1e5])
+def test_stamps_that_are_stuck_or_run_at_another_speed_are_not_dropped_silently(restamp):
+    team = run(room(), resting, 6, alter=lambda one: [one._replace(time=restamp(one.time))]).team
+    assert team.dropped["late"] > 100
+    assert [finding[:2] for finding in team.agents["tag"].findings()] == [("late", "tag")]
