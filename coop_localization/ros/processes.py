@@ -13,6 +13,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 _GRACE = 1.5  # s for the nodes to stop by themselves
+_START_UP = 30.0  # s; after this a vehicle may be in the air
 _POLL = 0.05  # s
 _PR_SET_PDEATHSIG = 1  # from <sys/prctl.h>
 
@@ -28,12 +29,13 @@ def supervise(commands: Mapping[str, Sequence[str]], environment: Mapping[str, s
     """Runs until a signal, the simulator's end or a node's refusal of its input.
 
     Any other node may die alone: a vehicle must go on sending zeros after its planner is gone.
-    Returns the exit status: 2 after a refusal, 1 after a crash, else 0.
+    For the same reason a refusal that comes after start-up does not end a vehicle's node.
+    Returns the exit status: 2 if a refusal ended it, 1 after any other failure, else 0.
     """
     signals: list[int] = []
     on_stop_signal(lambda received, _: signals.append(received))
     children: dict[str, subprocess.Popen[bytes]] = {}
-    status = 0
+    status, started = 0, time.monotonic()
     try:
         for label, command in commands.items():
             if not signals:
@@ -42,7 +44,10 @@ def supervise(commands: Mapping[str, Sequence[str]], environment: Mapping[str, s
             time.sleep(_POLL)
             for label in [label for label, child in children.items() if child.poll() is not None]:
                 code = children.pop(label).returncode
-                if code == 2 and label != "rviz":
+                flying = time.monotonic() - started > _START_UP and any(
+                    other.endswith("/vehicle") for other in children
+                )
+                if code == 2 and label != "rviz" and not flying:
                     return 2
                 if code:
                     cause = f"status {code}" if code > 0 else signal.Signals(-code).name

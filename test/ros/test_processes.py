@@ -1,0 +1,30 @@
+"""What the supervisor does when one child refuses its input."""
+
+import sys
+
+import pytest
+
+from coop_localization.ros import processes
+
+
+@pytest.mark.parametrize(
+    ("start_up", "other", "goes_on"),
+    [(600.0, "drone/vehicle", False), (0.0, "drone/vehicle", True), (0.0, "tag/agent", False)],
+)
+def test_a_refusal_ends_the_graph_unless_a_vehicle_may_be_flying(
+    monkeypatch, tmp_path, start_up, other, goes_on
+):
+    monkeypatch.setattr(processes, "on_stop_signal", lambda handler: None)
+    monkeypatch.setattr(processes, "_START_UP", start_up)
+    pid = tmp_path / "pid"
+    refuse = f"import os; open({str(pid)!r}, 'w').write(str(os.getpid())); raise SystemExit(2)"
+    # It ends by itself, but only once the supervisor has reaped the other.
+    outlive = (
+        "import os, time\n"
+        f"while not os.path.exists({str(pid)!r}) or "
+        f"os.path.exists('/proc/' + open({str(pid)!r}).read()): time.sleep(0.02)\n"
+        "time.sleep(0.2)"
+    )
+    commands = {"drone/radio": refuse, other: outlive}
+    status = processes.supervise({k: [sys.executable, "-c", v] for k, v in commands.items()}, {})
+    assert status == (1 if goes_on else 2)
