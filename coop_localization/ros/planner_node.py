@@ -117,7 +117,8 @@ class PlannerNode(SiteNode):
         if now == 0.0:
             return
         stamp = self._pose_clock.align(self._pose_topic, stamp, now)
-        self._planner.receive_pose(position, stamp)
+        # A stamp from a clock that is slightly ahead would stay fresh after its source has died.
+        self._planner.receive_pose(position, min(stamp, now))
         # The first pose in each tenth of a second: ranges that share the grid need no prediction.
         slot = math.floor(stamp * _BELIEF_RATE + 1e-6)
         if not 0 <= self._belief_slot - slot < TOLERANCE * _BELIEF_RATE:

@@ -114,6 +114,15 @@ def test_zeros_are_streamed_while_an_input_is_stale_frozen_or_bad(graph):
     graph.until(lambda: rig.moving() and "clock of /drone/pose" in graph.warning(NODE))
 
 
+def test_a_pose_stamped_slightly_ahead_counts_from_its_arrival(graph):
+    rig = Rig(graph)
+    rig.pose_stamp = lambda: graph.now() + 0.8
+    rig.enable()
+    graph.until(rig.moving)
+    rig.sends_poses = False
+    rig.until_stopped("stale pose")
+
+
 def test_a_clock_that_stands_still_stops_the_drone(graph):
     rig = Rig(graph, "--ros-args", "-p", "use_sim_time:=true")
     clock = graph.publisher(Clock, "/clock")
