@@ -87,6 +87,3 @@ class ClockAligner:
                 continue
             findings.append(Finding("clock", name, text))
         return findings
-
-    def reset(self) -> None:
-        self._sources.clear()

@@ -43,10 +43,6 @@ class Tracker:
         self._belief: Belief | None = None
         self.sequence = sequence
 
-    @property
-    def time(self) -> float:
-        return -math.inf if self._track is None else self._track.time
-
     def predict(self, time: float, common_bias: float | None, cooperating: bool) -> Track:
         """The prior for ranges at `time`. A prior from the site holds until the first range."""
         track = self._track

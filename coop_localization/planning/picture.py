@@ -50,7 +50,7 @@ class Picture:
     def hear_belief(self, belief: Belief, now: float, here: Array | None) -> None:
         name = belief.name
         if name not in self._site.agents and name not in self._sightings:
-            self._dropped["belief of an unknown robot"] += 1
+            self._dropped["unknown_belief"] += 1
             return
         # One stamp over and over is no sign of life, and must not pass for a drifting clock.
         repeated = self._stamps.get(name) == belief.time != 0.0
@@ -63,7 +63,7 @@ class Picture:
             return
         known = self._agents.get(name)
         if known is not None and time < known.time - STALE:
-            self._dropped["belief out of order"] += 1
+            self._dropped["belief_out_of_order"] += 1
             return
         if known is None or time >= known.time:
             self._agents[name] = belief if time == belief.time else replace(belief, time=time)
@@ -74,7 +74,7 @@ class Picture:
 
     def hear_plan(self, plan: Plan, now: float, here: Array | None) -> None:
         if plan.name not in self._sightings:
-            self._dropped["plan of an unknown drone"] += 1
+            self._dropped["unknown_plan"] += 1
             return
         # Beliefs show a clock's offset better than plans, which are as old as their search.
         offset = self._offsets.get(plan.name)
@@ -82,7 +82,7 @@ class Picture:
             offset = self.clocks.align(plan.name, plan.time, now) - plan.time
         time = min(plan.time + offset, now)
         if plan.name in self._plans and time < self._plans[plan.name].time:
-            self._dropped["plan out of order"] += 1
+            self._dropped["plan_out_of_order"] += 1
             return
         self._plans[plan.name] = replace(plan, time=time, relayed=())
         if time > self._sightings[plan.name].time + SILENT:

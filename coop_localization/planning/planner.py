@@ -62,9 +62,9 @@ class Planner:
         position = np.array(position, dtype=float)
         finite = position.shape == (3,) and np.abs(position).max() < MAX_MAGNITUDE
         if not (finite and math.isfinite(time)):
-            self.dropped["invalid pose"] += 1
+            self.dropped["invalid_pose"] += 1
         elif 0.0 < self._flight.pose_time - time < _CLOCK_JUMP:
-            self.dropped["pose out of order"] += 1
+            self.dropped["pose_out_of_order"] += 1
         else:
             self._flight.pose, self._flight.pose_time = position, time
 
@@ -117,7 +117,7 @@ class Planner:
     def _accepts(self, message: Belief | Plan, kind: str, now: float) -> bool:
         self._tick(now)
         if message.fault():
-            self.dropped[f"invalid {kind}"] += 1
+            self.dropped[f"invalid_{kind}"] += 1
             return False
         return message.name != self.name
 

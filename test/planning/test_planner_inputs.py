@@ -123,13 +123,13 @@ def test_bad_input_is_counted_and_changes_nothing():
     planner.receive_pose(np.array([np.inf, 0, 0]), 0.0)
     planner.receive_pose(np.ones(3), -0.1)
     assert planner.dropped == {
-        "invalid belief": 2,
-        "belief of an unknown robot": 1,
-        "belief out of order": 1,
-        "invalid plan": 6,
-        "plan of an unknown drone": 1,
-        "invalid pose": 1,
-        "pose out of order": 1,
+        "invalid_belief": 2,
+        "unknown_belief": 1,
+        "belief_out_of_order": 1,
+        "invalid_plan": 6,
+        "unknown_plan": 1,
+        "invalid_pose": 1,
+        "pose_out_of_order": 1,
     }
     ours, theirs = (each.search(each.situation(0.0)) for each in (planner, clean))
     np.testing.assert_array_equal(ours.waypoints, theirs.waypoints)
