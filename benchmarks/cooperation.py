@@ -12,7 +12,7 @@ from coop_localization.simulation.loop import Loop
 from coop_localization.site.loader import parse_site
 
 SETTLING = 10.0  # s left out of the scores
-GTSAM_EPOCHS = 600  # the longest run that is also smoothed
+GTSAM_EPOCHS = 500  # the longest run that is also smoothed
 MOTIONS = {"pedestrian": (1.0, 1.8), "level": (0.2, 0.6), "drone": (1.0, 8.0)}  # heights, m
 
 
@@ -29,16 +29,16 @@ class Case:
 
 
 CASES = [
-    Case("1 Hz", 1, 300, 10),
-    Case("10 Hz", 10, 60, 10),
-    Case("1 Hz, 30 % of beliefs lost", 1, 300, 10, loss=0.3),
-    Case("10 Hz, 30 % of beliefs lost", 10, 60, 10, loss=0.3),
-    Case("1 Hz, one hour", 1, 3600, 2),
+    Case("1 Hz", 1, 200, 5),
+    Case("10 Hz", 10, 50, 5),
+    Case("1 Hz, 30 % of beliefs lost", 1, 200, 5, loss=0.3),
+    Case("10 Hz, 30 % of beliefs lost", 10, 50, 5, loss=0.3),
+    Case("1 Hz, one hour", 1, 3600, 1),
     Case("10 Hz, one hour", 10, 3600, 1),
-    Case("Sparse, 1 Hz", 1, 300, 10, reach=20),
-    Case("Sparse, 10 Hz", 10, 60, 10, reach=20),
-    Case("`spbp`, 1 Hz", 1, 300, 10, method="spbp"),
-    Case("`spbp`, 10 Hz", 10, 60, 10, method="spbp"),
+    Case("Sparse, 1 Hz", 1, 200, 5, reach=20),
+    Case("Sparse, 10 Hz", 10, 50, 5, reach=20),
+    Case("`spbp`, 1 Hz", 1, 200, 5, method="spbp"),
+    Case("`spbp`, 10 Hz", 10, 50, 5, method="spbp"),
 ]
 
 

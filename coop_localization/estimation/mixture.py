@@ -28,8 +28,12 @@ from coop_localization.site.settings import Site
 WIDE_SHARE = 0.4  # of a range: a prior wider than this wraps round the range's sphere
 WIDE_SIGMA = 2.0  # m; below this, splitting copes even next to an anchor
 BENT = 0.2  # bend variance over noise variance, above which a hypothesis is split
+FOLDED = 1.0  # the same, summed over the ranges, for a prior
+_FOLD_SIGMA = 0.3  # m
+_FEW = 3  # hypotheses; more already cover both sides of a fold
 _WORTH_SPLITTING = 2e-3  # weight
 _CHALLENGER_SHARE = 0.9
+_SHORTEST = 0.01  # m, left of a range once its biases are off
 _IDENTITY = np.eye(3)
 
 
@@ -44,7 +48,7 @@ class MixtureBP:
 
     def correct(self, track: Track, observations: list[Observation]) -> Correction:
         track, ranges = self._stack(track, observations)
-        prior = self._linearisable(track.hypotheses, ranges)
+        prior = _split_at_folds(self._linearisable(track.hypotheses, ranges), ranges)
         fit = update(prior, ranges)
         posterior, samples = fit.posterior, track.samples
         if samples is not None:
@@ -133,7 +137,7 @@ class MixtureBP:
         place_map = -maps.poses
         place_map[..., :3], place_map[..., 3:6] = _IDENTITY, ages[:, None, None] * _IDENTITY
         return track, RangeSet(
-            distances,
+            np.maximum(distances, _SHORTEST),
             place_map,
             np.where(in_doubt, DOUBT_GATE, LONG_GATE),
             peers,
@@ -160,11 +164,23 @@ class MixtureBP:
         wide &= gaps**2 < GATE**2 * covariance[:3, :3].trace()  # else an outlier
         if not wide.any():
             return prior
-        vagueness = ranges.noise + ranges.slow_noise
-        if ranges.peer_covariances is not None:
-            vagueness = vagueness + ranges.peer_covariances.trace(axis1=1, axis2=2)
-        pivot = int(np.where(wide, ranges.distances**2 * vagueness, np.inf).argmin())
+        pivot = int(np.where(wide, ranges.distances**2 * ranges.vagueness(), np.inf).argmin())
         return cover_sphere(mean, covariance, ranges, pivot, self._bounds)
+
+
+def _split_at_folds(prior: Hypotheses, ranges: RangeSet) -> Hypotheses:
+    """A prior that reaches across the plane of its peers has a mirror solution on each side.
+
+    One Gaussian would settle on either, and look sure of it. All ranges bend the same way there,
+    so it is their sum that counts.
+    """
+    if len(prior) > _FEW:
+        return prior
+    widest = prior.covariances.diagonal(axis1=1, axis2=2)[:, :3].max(axis=1)
+    if widest.max() < _FOLD_SIGMA**2:
+        return prior
+    bends = (ranges.spreads**2 / ranges.distances) ** 2 / 2
+    return prior.split(widest**2 * (bends / ranges.vagueness()).sum() > FOLDED)
 
 
 def _regrouped(posterior: Hypotheses, fit: Fit, ranges: RangeSet) -> Hypotheses:

@@ -35,6 +35,13 @@ class RangeSet:
     peer_covariances: Array | None  # (M, 3, 3); None if all are anchors
     peer_bends: Array  # (M,) m², from the range's curvature over the peer's own error
 
+    def vagueness(self) -> Array:
+        """Roughly each range's variance (M,) if the agent's position were known, m²."""
+        variances = self.noise + self.slow_noise
+        if self.peer_covariances is None:
+            return variances
+        return np.asarray(variances + np.einsum("mii->m", self.peer_covariances) / 3)
+
 
 @dataclass(frozen=True)
 class Fit:

@@ -3,7 +3,11 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from coop_localization.datatypes import Array
 from coop_localization.estimation import priors
+from coop_localization.estimation.bounds import all_outside
 from coop_localization.estimation.mixture import MixtureBP
 from coop_localization.estimation.observation import Observation
 from coop_localization.estimation.track import Correction, Track
@@ -12,10 +16,12 @@ from coop_localization.site.settings import Site
 _STREAK = 3  # rejections in a row, and
 _STREAK_TIME = 0.3  # s, before a link counts as contradicting the track
 _RECENT = 1.5  # s; older ranges no longer say where the agent is
-_RETRY = 1.0  # s between challenges, doubled after each failure
+_RETRY = 0.4  # s between challenges, and as much more after each failure
 _LONGEST_RETRY = 4.0
 _BLOCKED_PATIENCE = 30.0  # s that a link which once fitted may read long and count as blocked
 _DOUBT = 3  # fitting ranges, before a link that read long is trusted as before
+_ENOUGH_LINKS = 2
+_WIDENING = 9.0  # of the covariance, for a challenge near the track
 _PROVEN = 5  # fitting ranges, for a link to count as having fitted
 
 
@@ -25,7 +31,7 @@ class _Link:
     fitted: int = 0
     streak: int = 0
     streak_start: float = 0.0
-    reads_long: bool = False
+    residual: float = 0.0  # m, when last rejected
     doubt: int = 0  # ranges that must yet fit
 
 
@@ -33,76 +39,96 @@ class Recovery:
     def __init__(self, site: Site, name: str, method: MixtureBP) -> None:
         agent = site.agents[name]
         self._method = method
+        self._bounds = site.bounds
         self._priors = [
             priors.gaussian(agent, prior)
             for prior in (priors.anywhere_at_its_height(site, agent), priors.anywhere(site))
         ]
         self._links: dict[str, _Link] = {}
+        self._doubted: set[str] = set()
         self._next_try = -math.inf
         self._failures = 0
         self.contradicted = False  # by half of its links or more
 
     def with_doubts(self, observations: list[Observation]) -> list[Observation]:
-        doubted = {name for name, link in self._links.items() if link.doubt}
-        return [s._replace(in_doubt=True) if s.reading.link in doubted else s for s in observations]
+        if not self._doubted:
+            return observations
+        return [seen._replace(in_doubt=seen.reading.link in self._doubted) for seen in observations]
 
     def review(self, observations: list[Observation], correction: Correction) -> Track:
         """Note how an update's ranges fared. Returns its track, with any new hypotheses."""
         track = correction.track
-        for seen, residual, rejected in zip(observations, *correction[1:], strict=True):
-            link = self._links.get(seen.reading.link)
-            if link is None:
-                link = self._links[seen.reading.link] = _Link(seen)
-            link.latest = seen._replace(in_doubt=False) if seen.in_doubt else seen
-            if not rejected:
-                link.fitted, link.streak, link.doubt = link.fitted + 1, 0, max(link.doubt - 1, 0)
-                continue
-            if link.streak == 0:
-                link.streak_start = track.time
-            link.streak, link.reads_long = link.streak + 1, residual > 0.0
-            link.doubt = _DOUBT if link.reads_long else 0
-        self._links = {
-            name: link
-            for name, link in self._links.items()
-            if track.time - link.latest.reading.time <= _BLOCKED_PATIENCE
-        }
-        recent = [
-            link
-            for link in self._links.values()
-            if track.time - link.latest.reading.time <= _RECENT
-        ]
+        recent = self._note(observations, correction)
+        # A stricter gate needs other links to hold the track meanwhile.
+        doubted = {link.latest.reading.link for link in recent if link.doubt}
+        self._doubted = doubted if len(recent) - len(doubted) >= _ENOUGH_LINKS else set()
         against = [
             link
             for link in recent
             if link.streak >= _STREAK and track.time - link.streak_start >= _STREAK_TIME
         ]
         self.contradicted = bool(against) and 2 * len(against) >= len(recent)
-        if not against:
+        strayed = all_outside(track.hypotheses, self._bounds)  # perhaps onto a mirror image
+        if not (against or (strayed and recent)):
             self._failures = 0
             return track
         blocked = all(
-            link.reads_long
+            link.residual > 0.0
             and link.fitted >= _PROVEN
             and track.time - link.streak_start < _BLOCKED_PATIENCE
             for link in against
         )
-        if track.time < self._next_try or (blocked and not self.contradicted):
+        if track.time < self._next_try or (blocked and not (self.contradicted or strayed)):
             return track
-        return self._challenge(track, recent, len(against))
+        if strayed:
+            return self._challenge(track, recent, self._priors[0], len(against))
+        # Near the track first: a few ranges fit anywhere, and mostly the track is only a little
+        # off. One that is wholly contradicted also comes to doubt the height that it was given.
+        starts = [_widened(track, against), *self._priors[: 1 + self.contradicted]]
+        return self._challenge(
+            track, recent, starts[self._failures % len(starts)], len(against) - 1
+        )
 
-    def _challenge(self, track: Track, recent: list[_Link], against: int) -> Track:
+    def _note(self, observations: list[Observation], correction: Correction) -> list[_Link]:
+        """Count each link's fits and misfits. Returns the links heard lately."""
+        time = correction.track.time
+        for seen, residual, rejected in zip(observations, *correction[1:], strict=True):
+            link = self._links.setdefault(seen.reading.link, _Link(seen))
+            link.latest = seen._replace(in_doubt=False) if seen.in_doubt else seen
+            if not rejected:
+                link.fitted, link.streak, link.doubt = link.fitted + 1, 0, max(link.doubt - 1, 0)
+                continue
+            if link.streak == 0:
+                link.streak_start = time
+            link.streak, link.residual = link.streak + 1, residual
+            link.doubt = _DOUBT if residual > 0.0 else 0
+        self._links = {
+            name: link
+            for name, link in self._links.items()
+            if time - link.latest.reading.time <= _BLOCKED_PATIENCE
+        }
+        return [link for link in self._links.values() if time - link.latest.reading.time <= _RECENT]
+
+    def _challenge(
+        self, track: Track, recent: list[_Link], prior: tuple[Array, Array], most_rejected: int
+    ) -> Track:
         observations = sorted((link.latest for link in recent), key=lambda seen: seen.distance)
-        # Each failure moves on to another range, in case this one is wrong; and after the first,
-        # a track that is wholly contradicted also doubts the height that it was given.
-        pivot = self._failures % len(observations)
-        prior = self._priors[self._failures % 2 if self.contradicted else 0]
-        most_rejected = min(against - 1, (len(recent) - 1) // 3)
+        pivot = self._failures // 2 % len(observations)  # moves on, in case this range is wrong
+        most_rejected = min(most_rejected, (len(recent) - 1) // 3)
         challenged = self._method.challenge(track, observations, prior, pivot, most_rejected)
-        self._next_try = track.time + min(_RETRY * 2 ** min(self._failures, 8), _LONGEST_RETRY)
+        self._next_try = track.time + min(_RETRY * (1 + self._failures), _LONGEST_RETRY)
         self._failures += 1
         if challenged is None:
             return track
         for link in self._links.values():
             link.fitted = link.streak = link.doubt = 0
-        self.contradicted = False
+        self.contradicted, self._doubted = False, set()
         return challenged
+
+
+def _widened(track: Track, against: list[_Link]) -> tuple[Array, Array]:
+    """The track's position and velocity, made unsure enough to reach the rejected ranges."""
+    mean, covariance = track.hypotheses.moments
+    miss = max(abs(link.residual) for link in against)
+    slack = np.array([2 * miss, 2 * miss, 0.0, 0.5, 0.5, 0.0])  # m and m/s
+    return mean[:6], _WIDENING * covariance[:6, :6] + np.diag(slack**2)

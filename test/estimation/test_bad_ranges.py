@@ -260,3 +260,16 @@ def test_whatever_comes_in_only_valid_beliefs_come_out(rows, extra):
         for belief in team.advance(now, [Range(now + skew, source, target, distance)]).values():
             assert belief.fault() is None
     assert not team.dropped["failed_update"]
+
+
+def test_with_two_links_a_run_of_misfits_moves_the_track_only_a_little():
+    anchors = {"A": ANCHORS["A"], "B": ANCHORS["B"]}
+    slow = "motion: level, acceleration_noise: 0.001"
+    site = room(f"tag: {{{slow}, prior: {{position: [3, 2, 1], sigma: 0.1}}}}", anchors=anchors)
+
+    def step_up(measured):
+        return lengthened(measured, 0.5 * (measured.target == "B" and measured.time > 3))
+
+    result = run(site, resting, 6, alter=step_up)
+    assert result.statuses(5) == {Status.TRACKING}
+    assert result.errors(0).max() < 1.2

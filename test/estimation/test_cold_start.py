@@ -97,3 +97,17 @@ def test_a_reset_starts_from_the_given_place():
     belief = agent.step(1.1)
     assert belief.status is Status.STARTING
     assert belief.position.tolist() == [7, 5, 1]
+
+
+def test_a_prior_that_reaches_across_its_anchors_plane_keeps_both_sides():
+    prior = "tag: {motion: drone, prior: {position: [3, 2, 3.3], sigma: [0.3, 0.3, 1.5]}}"
+    result = run(room(prior, anchors=CEILING), lambda time: LOW_TAG, 1)
+    assert result.statuses(0) == {Status.AMBIGUOUS}
+    assert result.coverage(0) == 1.0
+
+
+def test_a_track_outside_the_bounds_finds_its_mirror_image_inside():
+    mirrored = "tag: {motion: drone, prior: {position: [3, 2, 4.5], sigma: 0.1}}"
+    bounded = VOUCHED + "\nbounds: {min: [0, 0, 0], max: [8, 6, 2.5]}"
+    result = run(room(mirrored, bounded, CEILING), lambda time: LOW_TAG, 3)
+    assert result.errors(1).max() < 0.3
