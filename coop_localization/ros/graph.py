@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import socket
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -76,6 +76,18 @@ def simulation_environment(inherited: Mapping[str, str], whole: bool) -> dict[st
     if reach == "LOCALHOST":
         environment |= {name: "" for name in _WAYS_TO_OTHER_HOSTS if inherited.get(name)}
     return environment
+
+
+def never_block_on_sending(environment: MutableMapping[str, str]) -> None:
+    """Sets Fast DDS's socket options, unless the user has chosen options or another transport.
+
+    Datagrams for a host that has dropped out wait for its ARP reply in the sender's buffer. Once
+    that is full, a blocking socket would stall the node for seconds at a time.
+    """
+    transports = environment.get("FASTDDS_BUILTIN_TRANSPORTS") or "DEFAULT"
+    if transports in ("DEFAULT", "UDPv4"):
+        options = "non_blocking=true&sockets_size=1MB"
+        environment["FASTDDS_BUILTIN_TRANSPORTS"] = f"{transports}?{options}"
 
 
 def reserve_domain(candidates: range) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import gc
 import math
+import os
 import signal
 import sys
 import time
@@ -17,6 +18,7 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -29,6 +31,7 @@ from coop_localization import msg
 from coop_localization.datatypes import Belief, Finding
 from coop_localization.errors import InputError
 from coop_localization.ros.conversions import MAX_BELIEF_BYTES, check_sender, to_seconds
+from coop_localization.ros.graph import never_block_on_sending
 from coop_localization.ros.health import Health
 from coop_localization.ros.processes import on_stop_signal
 from coop_localization.ros.wire import belief_from_bytes
@@ -246,10 +249,18 @@ def run_node(make: Callable[[Site, str], SiteNode]) -> None:
         site = load_site(args.site, args.set)
         if args.name and args.name not in site.robots:
             raise InputError(f"{args.site} has no robot {args.name}; use {', '.join(site.robots)}")
+        never_block_on_sending(os.environ)
+        early_signals: list[int] = []  # dying from here on would leave DDS's files in /dev/shm
+        on_stop_signal(lambda number, _: early_signals.append(number))
         # rclpy's own handlers would end the context before a last command could be sent.
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-        node = make(site, args.name)
+        try:
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            node = make(site, args.name)
+        except rclpy_implementation.RCLError as error:  # such as a missing security keystore
+            raise InputError(f"ROS 2 refuses to start the node: {error}") from None
         on_stop_signal(lambda *_: setattr(node, "running", False))
+        if early_signals:
+            node.running = False
         gc.freeze()  # spares each collection, and the exit, a walk through all that was imported
         node.spin()
         on_stop_signal(signal.SIG_IGN)  # `ros2 launch` repeats the terminal's Ctrl-C

@@ -1,7 +1,7 @@
 import pytest
 
 from coop_localization.errors import InputError
-from coop_localization.ros.graph import simulation_environment, site_graph
+from coop_localization.ros.graph import never_block_on_sending, simulation_environment, site_graph
 
 FIELD = """
 anchors:
@@ -78,6 +78,18 @@ def test_a_simulation_follows_named_peers_only_when_it_is_meant_to_span_hosts(va
     assert simulation_environment(inherited, whole=False)[variable] == ""
     inherited["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"
     assert variable not in simulation_environment(inherited, whole=False)
+
+
+@pytest.mark.parametrize(
+    ("chosen", "kept"),
+    [("", False), ("UDPv4", False), ("LARGE_DATA", True), ("UDPv4?sockets_size=4MB", True)],
+)
+def test_sockets_do_not_block_unless_the_user_has_set_them_up(chosen, kept):
+    environment = {"FASTDDS_BUILTIN_TRANSPORTS": chosen}
+    never_block_on_sending(environment)
+    (transports,) = environment.values()
+    assert transports.startswith(chosen or "DEFAULT")
+    assert transports == chosen if kept else "?non_blocking=true" in transports
 
 
 def test_two_simulations_get_two_domains_but_the_parts_of_one_share_theirs():

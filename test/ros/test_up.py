@@ -123,6 +123,15 @@ def test_a_fast_simulation_waits_for_a_slow_robot_but_not_for_a_dead_one(graph):
     graph.until(lambda: to_seconds(clock[-1].clock) > held + 2.0)
 
 
+def test_security_that_is_enforced_without_keys_is_refused_in_words(graph):
+    keys = {"ROS_SECURITY_KEYSTORE": str(graph.folder), "ROS_SECURITY_STRATEGY": "Enforce"}
+    graph.environment.update(keys, ROS_SECURITY_ENABLE="true")
+    up = graph.up("paper", "--only", "walker")
+    graph.until(lambda: not up.alive)
+    assert up.popen.returncode == 2
+    assert "ROS 2 refuses to start the node" in up.output
+
+
 @pytest.mark.parametrize(
     ("name", "cure"), [("5772", "robot_5772"), ("'0CA8'", "robot_0CA8"), ("uav-1", "uav_1")]
 )
