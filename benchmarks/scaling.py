@@ -19,7 +19,7 @@ WARM_UP = 2.0  # s
 GRIDS = {20: (5, 4), 200: (20, 10), 1000: (40, 25)}
 
 
-def grid_site(columns, rows, drones):
+def grid_description(columns, rows, drones):
     """A mast at every other corner of the cells, and one drone for ten agents if asked."""
     random = np.random.default_rng(0)
     cells = list(itertools.product(range(columns), range(rows)))
@@ -36,14 +36,17 @@ def grid_site(columns, rows, drones):
     for x, y in itertools.product(range(2, columns, 5), range(1, rows + 1, 2)) if drones else ():
         position = [CELL * (x + 0.5), CELL * y, 8]
         anchors[f"drone_{x}_{y}"] = {"mobile": True, "position": position, "fence": fence}
-    site = {
+    return {
         "ranging": {"sigma": 0.1, "reach": REACH, "rate": RATE},
         "planner": {"data_reach": 2 * REACH},
         "anchors": anchors,
         "agents": agents,
         "simulation": {"agents": areas},
     }
-    return parse_site(yaml.safe_dump(site))
+
+
+def grid_site(*grid):
+    return parse_site(yaml.safe_dump(grid_description(*grid)))
 
 
 class Meter:

@@ -5,7 +5,6 @@ This process is their radios and vehicles. It keeps the truth, and all that the 
 
 import math
 import os
-import signal
 import sys
 import time
 from collections import defaultdict
@@ -64,17 +63,18 @@ class FieldTrial:
             if self.hosts[name].has_own_clock:  # libfaketime 0.9.10 breaks the sleep in `up`
                 role = "agent" if name in self.site.agents else "planner"
                 words = ["coop_localization.ros", role, self._source, name]
-            command = self.hosts[name].command(
-                sys.executable, "-m", *words, "--set=simulation=null"
-            )
-            self.running[name] = self.graph.run(*command)
+            self.running[name] = self._run(name, words)
         for name in set(names) & set(self.site.mobile_anchors):
             assert self.graph.call(SetBool, f"/{name}/enable", data=True).success
 
-    def kill(self, name):
-        process = self.running.pop(name)
+    def start_visualizer(self, host):
+        words = ["coop_localization.ros", "visualizer", self._source]
+        self.running[f"{host}'s visualizer"] = self._run(host, words)
+
+    def signal(self, name, number):
+        process = self.running[name]
         for pid in nodes_of(process) or [process.popen.pid]:
-            os.kill(pid, signal.SIGKILL)
+            os.kill(pid, number)
 
     def crashed(self):
         return [name for name, up in self.running.items() if not up.alive]
@@ -89,6 +89,10 @@ class FieldTrial:
         arrivals, times, beliefs = zip(*self.beliefs[name], strict=True)
         pairs = zip(arrivals, beliefs, self.track(name, times), strict=True)
         return np.array([(at, squared_error(b, true), nees(b, true)) for at, b, true in pairs])
+
+    def _run(self, host, words):
+        command = self.hosts[host].command(sys.executable, "-m", *words, "--set=simulation=null")
+        return self.graph.run(*command)
 
     def _stamp(self, name, when):
         return self._epoch + when + (self.hosts[name].clock_offset if name in self.hosts else 0.0)
@@ -114,8 +118,8 @@ class FieldTrial:
     def _on_belief(self, name, message):
         belief, now = conversions.belief_from_message(message), self.now()
         stamp = belief.time - self._epoch
-        if abs(stamp - now) > 1.5:  # by a clock that is, or just was, off by whole seconds
-            stamp -= round(stamp - now)
+        if self.hosts[name].has_own_clock and abs(stamp - now) > 1.5:
+            stamp -= round(stamp - now)  # its clock is, or just was, off by whole seconds
         if self._check(belief.fault() is None):
             self.beliefs[name].append((now, stamp, belief))
 

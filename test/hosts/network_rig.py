@@ -86,6 +86,7 @@ class Host:
             return [*self.enter, *words]
         clock = [f"LD_PRELOAD={_FAKETIME}", f"FAKETIME_TIMESTAMP_FILE={self._clock_file}"]
         clock += ["FAKETIME_NO_CACHE=1", "FAKETIME_DONT_FAKE_MONOTONIC=1"]
+        clock += ["FAKETIME_FORCE_MONOTONIC_FIX=0"]  # or a Python thread never yields to another
         return [*self.enter, "env", *clock, *words]
 
     def set_clock(self, offset):

@@ -1,0 +1,186 @@
+"""Twenty agents and two drones as a ROS graph in real time: load, memory, delay and traffic."""
+
+import argparse
+import statistics
+import sys
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "hosts"))
+
+import numpy as np
+import rclpy
+import yaml
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
+from network_rig import isolate
+from outside import cpu_seconds, megabytes, nodes_of, scratch_graph
+from rclpy.serialization import deserialize_message
+from ros_graph import qos
+from scaling import RATE, grid_description
+
+from coop_localization import msg
+from coop_localization.analysis.metrics import NEES_99
+from coop_localization.ros.conversions import to_array, to_seconds
+
+ECHO = """
+import rclpy, sys
+from coop_localization.msg import RangeArray
+from rclpy.qos import qos_profile_sensor_data
+rclpy.init()
+node = rclpy.create_node("echo")
+publisher = node.create_publisher(RangeArray, "/echo", 10)
+node.create_subscription(RangeArray, sys.argv[1], publisher.publish, qos_profile_sensor_data)
+try:
+    rclpy.spin(node)
+except BaseException:
+    pass
+"""
+
+
+class Tap:
+    """Lets a topic's messages pile up in DDS, which stamps them, so that watching costs little."""
+
+    def __init__(self, node, message_type, topic):
+        self._subscription = node.create_subscription(
+            message_type, topic, print, qos(reliable=False, depth=4000), raw=True
+        )
+
+    def read(self, start, end):
+        """Keeps those sent in this span of wall time."""
+        kind, self.messages = self._subscription.msg_type, []
+        self.sent, self.received, self.bytes = [], [], 0
+        while taken := self._subscription.handle.take_message(kind, True):
+            data, info = taken
+            if start <= info["source_timestamp"] / 1e9 < end:
+                self.messages.append(deserialize_message(data, kind))
+                self.sent.append(info["source_timestamp"] / 1e9)
+                self.received.append(info["received_timestamp"] / 1e9)
+                self.bytes += len(data)
+        self.stamps = np.array([to_seconds(one.header.stamp) for one in self.messages])
+
+
+def delays(ranges, answers):
+    """From sending each set of ranges to receiving the answer that covers it, s.
+
+    That is the last one with its stamp, since a prediction may come first; or else the next.
+    """
+    found = []
+    for stamp, sent in list(zip(ranges.stamps, ranges.sent, strict=True))[: -round(RATE)]:
+        first, beyond = np.searchsorted(answers.stamps, [stamp - 1e-3, stamp + 1e-3])
+        found.append([*answers.received, np.inf][max(first, beyond - 1)] - sent)
+    return found
+
+
+def errors_and_nees(estimates, truth):
+    track = np.array([to_array(one.pose.position) for one in truth.messages])
+    for stamp, estimate in zip(estimates.stamps, estimates.messages, strict=True):
+        if truth.stamps[0] <= stamp <= truth.stamps[-1]:
+            true = [np.interp(stamp, truth.stamps, axis) for axis in track.T]
+            error = to_array(estimate.pose.pose.position) - true
+            covariance = estimate.pose.covariance.reshape(6, 6)[:3, :3]
+            yield np.linalg.norm(error), error @ np.linalg.solve(covariance, error)
+
+
+def watch(graph, seconds):
+    site = grid_description(5, 4, drones=True)
+    agents, drones = list(site["agents"]), [name for name in site["anchors"] if "drone" in name]
+    topics = {
+        "ranges": msg.RangeArray,
+        "belief": msg.Belief,
+        "estimate/pose": PoseWithCovarianceStamped,
+        "truth": PoseStamped,
+    }
+    node = rclpy.create_node("taps", context=graph.node.context)  # never spun
+    taps = {
+        (name, end): Tap(node, kind, f"/{name}/{end}")
+        for name in agents
+        for end, kind in topics.items()
+    }
+    taps |= {(name, "cmd_vel"): Tap(node, TwistStamped, f"/{name}/cmd_vel") for name in drones}
+    echoed = agents[len(agents) // 2]  # its ranges come amid the others'
+    taps[echoed, "echo"] = Tap(node, msg.RangeArray, "/echo")
+    graph.run(sys.executable, "-c", ECHO, f"/{echoed}/ranges")
+    began = time.monotonic()
+    up = graph.up(graph.site(yaml.safe_dump(site)), "--set=simulation.duration=1e6")
+    graph.until(
+        lambda: all(graph.value(f"/{name}/agent", "status") == "tracking" for name in agents),
+        "every agent to track",
+        timeout=300,
+    )
+    start_up = time.monotonic() - began
+    graph.run_for(5.0)
+    peers = {name: graph.value(f"/{name}/agent", "peers").split() for name in agents}
+    nodes = nodes_of(up)
+    before, start = {pid: cpu_seconds(pid) for pid in nodes}, time.time()
+    time.sleep(seconds)
+    end, roles = time.time(), {}
+    for pid, (role, _) in nodes.items():
+        load = 100 * (cpu_seconds(pid) - before[pid]) / (end - start)
+        roles.setdefault(role, []).append((load, megabytes(pid, "VmHWM")))
+    up.interrupt()
+    up.popen.wait()
+    for tap in taps.values():
+        tap.read(start, end)
+    return taps, peers, roles, start_up
+
+
+def report(taps, peers, roles, start_up, seconds):
+    def of(end):
+        return [tap for (_, topic), tap in taps.items() if topic == end]
+
+    def milliseconds(values):
+        median, late = 1000 * np.percentile(values, [50, 99], method="nearest")
+        return f"{median:.1f}, {late:.1f}"
+
+    clock = of("truth")[0]
+    pace = (clock.stamps[-1] - clock.stamps[0]) / (clock.sent[-1] - clock.sent[0])
+    answers = np.concatenate([delays(taps[a, "ranges"], taps[a, "estimate/pose"]) for a in peers])
+    echoed = next(name for name, topic in taps if topic == "echo")
+    echoes = delays(taps[echoed, "ranges"], taps[echoed, "echo"])
+    scores = [s for a in peers for s in errors_and_nees(taps[a, "estimate/pose"], taps[a, "truth"])]
+    errors, normalised = np.transpose(scores)
+    sent = {name: taps[name, "belief"].bytes / seconds / 1000 for name in peers}
+    heard = [sum(sent.get(peer, 0.0) for peer in peers[name]) for name in peers]
+    gap = max(np.diff(tap.sent).max() for tap in of("cmd_vel"))
+    largest = max(memory for nodes in roles.values() for _, memory in nodes)
+    rows = [
+        ("Simulated seconds a second", f"{pace:.3f}", "1"),
+        ("Largest node, MB", f"{largest:.0f}", "at most 120"),
+        ("Range to estimate, ms: median, 99th percentile", milliseconds(answers), ""),
+        ("Range to a bare rclpy echo, ms: the same", milliseconds(echoes), ""),
+        ("Longest gap between commands, ms", f"{1000 * gap:.0f}", "50 when on time"),
+        ("Beliefs that an agent publishes, kB/s", f"{statistics.mean(sent.values()):.1f}", ""),
+        ("Beliefs that it takes from other agents, kB/s", f"{statistics.mean(heard):.1f}", ""),
+        (
+            "Its ranges, kB/s",
+            f"{np.mean([t.bytes for t in of('ranges')]) / seconds / 1000:.1f}",
+            "",
+        ),
+        ("Median error, m", f"{np.median(errors):.2f}", ""),
+        ("Coverage, %", f"{100 * np.mean(normalised <= NEES_99):.1f}", ""),
+        ("From the command to 20 agents tracking, s", f"{start_up:.0f}", ""),
+    ]
+    print(
+        f"{len(peers)} agents and 2 drones at {RATE:g} Hz, over {seconds:g} s. Bytes are payload.\n"
+    )
+    print("| Figure | Measured | Target |\n|---|---|---|")
+    print("\n".join(f"| {' | '.join(row)} |" for row in rows))
+    print("\n| Node | Count | Mean % of a core | Most resident memory, MB |\n|---|---|---|---|")
+    for role, nodes in sorted(roles.items()):
+        loads, memories = np.transpose(nodes)
+        print(f"| {role} | {len(nodes)} | {loads.mean():.1f} | {memories.max():.0f} |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="watch for 10 s instead of 60")
+    seconds = 10.0 if parser.parse_args().quick else 60.0
+    isolate()
+    with scratch_graph() as graph:
+        watched = watch(graph, seconds)
+    report(*watched, seconds)
+
+
+if __name__ == "__main__":
+    main()
