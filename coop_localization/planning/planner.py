@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from coop_localization.clocks import TOLERANCE
 from coop_localization.datatypes import MAX_MAGNITUDE, Array, Belief, Finding
 from coop_localization.planning import guard
 from coop_localization.planning.dispatch import service_radius
@@ -19,8 +20,6 @@ from coop_localization.planning.plan import Command, Plan
 from coop_localization.planning.policies import Policy
 from coop_localization.planning.situation import Situation
 from coop_localization.site.settings import Site
-
-_CLOCK_JUMP = 1.0  # s; a clock that goes back by more has restarted
 
 
 class Planner:
@@ -63,7 +62,7 @@ class Planner:
         finite = position.shape == (3,) and np.abs(position).max() < MAX_MAGNITUDE
         if not (finite and math.isfinite(time)):
             self.dropped["invalid_pose"] += 1
-        elif 0.0 < self._flight.pose_time - time < _CLOCK_JUMP:
+        elif 0.0 < self._flight.pose_time - time < TOLERANCE:
             self.dropped["pose_out_of_order"] += 1
         else:
             self._flight.pose, self._flight.pose_time = position, time
@@ -155,7 +154,7 @@ class Planner:
         return self._picture.silence(now)
 
     def _tick(self, now: float) -> None:
-        if now < self._now - _CLOCK_JUMP:
+        if now < self._now - TOLERANCE:  # the clock has restarted
             pose = self._flight.pose, self._flight.pose_time
             self.reset()
             self._flight.pose, self._flight.pose_time = pose  # stale, unless from the new clock
