@@ -4,6 +4,8 @@ Both take the priors and motion models of the site. Epochs are (time, ranges); r
 positions (epochs, agents, 3).
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -52,6 +54,15 @@ def centralised_filter(site, epochs, iterations=3):
     return np.array(track)
 
 
+def _motion_error(slopes, factor, values, jacobians):
+    """The error of a linear motion model over a position and a velocity at two times."""
+    if jacobians is not None:
+        for index in range(4):
+            jacobians[index] = slopes[:, 3 * index : 3 * index + 3]
+    keys = factor.keys()
+    return slopes @ np.concatenate([values.atPoint3(key) for key in keys])
+
+
 def gtsam_smoother(site, epochs, guess):
     """Not causal: each estimate also uses later ranges. `guess` is where it starts from."""
     import gtsam
@@ -66,7 +77,7 @@ def gtsam_smoother(site, epochs, guess):
     graph, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
     for name, anchor in site.anchors.items():
         place = np.array(anchor.position, dtype=float)
-        values.insert_point3(key(name, 0), place)
+        values.insertPoint3(key(name, 0), place)
         graph.add(gtsam.PriorFactorPoint3(key(name, 0), place, model(1e-8 * np.eye(3))))
     times = [0.0] + [time for time, _ in epochs]
     for index, (name, agent) in enumerate(site.agents.items()):
@@ -74,19 +85,13 @@ def gtsam_smoother(site, epochs, guess):
         graph.add(gtsam.PriorFactorPoint3(key(name, 0), mean[:3], model(covariance[:3, :3])))
         graph.add(gtsam.PriorFactorPoint3(key(name, 0, True), mean[3:], model(covariance[3:, 3:])))
         for epoch in range(len(times)):
-            values.insert_point3(key(name, epoch), guess[max(epoch - 1, 0), index])
-            values.insert_point3(key(name, epoch, True), np.zeros(3))
+            values.insertPoint3(key(name, epoch), guess[max(epoch - 1, 0), index])
+            values.insertPoint3(key(name, epoch, True), np.zeros(3))
         for epoch, dt in enumerate(np.diff(times)):
-            noise = motion.process_noise(motion.acceleration_noise(agent), dt) + 1e-10 * np.eye(6)
-            whiten = np.linalg.inv(np.linalg.cholesky(noise))
-            blocks = np.hsplit(whiten @ np.hstack((-motion.transition(dt), np.eye(6))), 4)
+            noise = motion.process_noise(motion.acceleration_noise(agent), dt)
             keys = [key(name, epoch + k, velocity) for k in (0, 1) for velocity in (False, True)]
-            origin = gtsam.Values()
-            for variable in keys:
-                origin.insert_point3(variable, np.zeros(3))
-            terms = list(zip(keys, blocks, strict=True))
-            linear = gtsam.JacobianFactor(terms, np.zeros(6), gtsam.noiseModel.Unit.Create(6))
-            graph.add(gtsam.LinearContainerFactor(linear, origin))
+            slopes = np.hstack((-motion.transition(dt), np.eye(6)))
+            graph.add(gtsam.CustomFactor(model(noise), keys, partial(_motion_error, slopes)))
     noise = gtsam.noiseModel.Isotropic.Sigma(1, site.ranging.sigma)
     for epoch, (_, ranges) in enumerate(epochs, 1):
         for r in once_each(ranges):
