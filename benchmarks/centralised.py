@@ -68,7 +68,7 @@ def gtsam_smoother(site, epochs, guess):
     import gtsam
 
     def model(covariance):
-        return gtsam.noiseModel.Gaussian.Covariance(covariance + 1e-10 * np.eye(len(covariance)))
+        return gtsam.noiseModel.Gaussian.Covariance(covariance + 1e-8 * np.eye(len(covariance)))
 
     def key(name, epoch, velocity=False):
         return 2 * ((0 if name in site.anchors else epoch) * len(slot) + slot[name]) + velocity
@@ -97,7 +97,9 @@ def gtsam_smoother(site, epochs, guess):
         for r in once_each(ranges):
             ends = key(r.source, epoch), key(r.target, epoch)
             graph.add(gtsam.RangeFactor3(*ends, r.distance, noise))
-    result = gtsam.LevenbergMarquardtOptimizer(graph, values).optimize()
+    settings = gtsam.LevenbergMarquardtParams()
+    settings.setMaxIterations(15)
+    result = gtsam.LevenbergMarquardtOptimizer(graph, values, settings).optimize()
     return np.array(
         [[result.atPoint3(key(name, k)) for name in site.agents] for k in range(1, len(times))]
     )

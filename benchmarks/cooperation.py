@@ -12,7 +12,6 @@ from coop_localization.simulation.loop import Loop
 from coop_localization.site.loader import parse_site
 
 SETTLING = 10.0  # s left out of the scores
-GTSAM_EPOCHS = 500  # the longest run that is also smoothed
 MOTIONS = {"pedestrian": (1.0, 1.8), "level": (0.2, 0.6), "drone": (1.0, 8.0)}  # heights, m
 
 
@@ -26,19 +25,22 @@ class Case:
     loss: float = 0.0  # of beliefs
     method: str = "mixture"
     motions: tuple[str, ...] = tuple(MOTIONS)
+    smooth: bool = False  # with GTSAM too, which is slow
 
 
 CASES = [
     Case("1 Hz", 1, 200, 5),
     Case("10 Hz", 10, 50, 5),
-    Case("1 Hz, 30 % of beliefs lost", 1, 200, 5, loss=0.3),
-    Case("10 Hz, 30 % of beliefs lost", 10, 50, 5, loss=0.3),
+    Case("1 Hz, 30 % of beliefs lost", 1, 200, 3, loss=0.3),
+    Case("10 Hz, 30 % of beliefs lost", 10, 50, 3, loss=0.3),
+    Case("Sparse, 1 Hz", 1, 200, 2, reach=20),
+    Case("Sparse, 10 Hz", 10, 50, 2, reach=20),
+    Case("`spbp`, 1 Hz", 1, 200, 3, method="spbp"),
+    Case("`spbp`, 10 Hz", 10, 50, 3, method="spbp"),
+    Case("1 Hz, with GTSAM", 1, 100, 1, smooth=True),
+    Case("10 Hz, with GTSAM", 10, 20, 1, smooth=True),
     Case("1 Hz, one hour", 1, 3600, 1),
     Case("10 Hz, one hour", 10, 3600, 1),
-    Case("Sparse, 1 Hz", 1, 200, 5, reach=20),
-    Case("Sparse, 10 Hz", 10, 50, 5, reach=20),
-    Case("`spbp`, 1 Hz", 1, 200, 5, method="spbp"),
-    Case("`spbp`, 10 Hz", 10, 50, 5, method="spbp"),
 ]
 
 
@@ -97,17 +99,18 @@ def main():
     quick = parser.parse_args().quick
     has_gtsam = importlib.util.find_spec("gtsam") is not None
     print("Targets: ratio at most 1.3; coverage at least 95 %; mean NEES from 1.5 to 4.5.\n")
-    print("| Network | Median error, m | Centralised, m | Ratio | GTSAM, m | Coverage | NEES |")
-    print("|---|---|---|---|---|---|---|")
+    print("| Network | Runs | Error, m | Centralised, m | Ratio | GTSAM, m | Coverage | NEES |")
+    print("|---" * 8 + "|")
     for case in CASES:
-        short = case.duration * case.rate <= GTSAM_EPOCHS
-        if quick and not short:
+        if quick and case.duration >= 3600:
             continue
-        smooth = has_gtsam and short and not case.loss and case.method == "mixture"
-        found = measure(replace(case, seeds=1) if quick else case, smooth=smooth)
+        smooth = has_gtsam and case.smooth
+        case = replace(case, seeds=1) if quick else case
+        found = measure(case, smooth=smooth)
         smoothed = f"{found['gtsam']:.3f}" if smooth else ""
         print(
-            f"| {case.title} | {found['team']:.3f} | {found['central']:.3f} "
+            f"| {case.title} | {case.seeds} × {case.duration} s "
+            f"| {found['team']:.3f} | {found['central']:.3f} "
             f"| {found['team'] / found['central']:.2f} | {smoothed} "
             f"| {100 * found['coverage']:.1f} % | {found['nees']:.2f} |",
             flush=True,
