@@ -15,6 +15,7 @@ from coop_localization.site.settings import Site
 
 SIMULATION_DOMAINS = range(77, 102)  # above 101, DDS ports fall among Linux's ephemeral ones
 _WAYS_TO_OTHER_HOSTS = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")  # whatever the range
+_MOST_ON_LOCALHOST = 32  # processes that Fast DDS looks for with that range
 
 _reserved_domains: list[socket.socket] = []
 
@@ -53,7 +54,13 @@ def site_graph(source: str, overrides: Sequence[str] = (), only: Sequence[str] =
     if site.simulation is not None:
         environment = simulation_environment(os.environ, whole=not only)
         notes = _simulation_notes(site, environment)
-        if only and environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST":
+        confined = environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+        if confined and len(nodes) > _MOST_ON_LOCALHOST:
+            notes.append(
+                f"Of more than {_MOST_ON_LOCALHOST} nodes, some will not find each other on "
+                "LOCALHOST. Use `coop-loc simulate`, or see docs/network.md."
+            )
+        if confined and only:
             notes.append(
                 "To reach other hosts: export ROS_AUTOMATIC_DISCOVERY_RANGE=SYSTEM_DEFAULT"
             )

@@ -92,6 +92,14 @@ def test_sockets_do_not_block_unless_the_user_has_set_them_up(chosen, kept):
     assert transports == chosen if kept else "?non_blocking=true" in transports
 
 
+@pytest.mark.parametrize(("agents", "warned"), [(28, False), (29, True)])
+def test_more_nodes_than_localhost_discovery_finds_are_warned_of(field, agents, warned):
+    more = [f"agents.extra_{number}={{}}" for number in range(agents - 1)]
+    graph = site_graph(field, ["simulation.seed=1", *more])
+    assert len(graph.nodes) == agents + 4
+    assert any("will not find each other" in note for note in graph.notes) == warned
+
+
 def test_two_simulations_get_two_domains_but_the_parts_of_one_share_theirs():
     assert len({simulation_environment({}, True)["ROS_DOMAIN_ID"] for _ in range(2)} - {"0"}) == 2
     assert simulation_environment({}, False) == simulation_environment({}, False)
