@@ -214,8 +214,14 @@ def report(trial, episodes):
             f"| {100 * coverage:.1f} | {error(present, start, episode.end):.2f} "
             f"| {back if back <= ALLOWED else math.inf:g} | {ratios[-1]:.2f} |"
         )
+    start, end = episodes[0].span
+    calm = [error(scores.values(), at, at + WINDOW) for at in np.arange(start, end - WINDOW, 0.5)]
     print(
-        f"\nThe usual error is {usual:.2f} m. A row covers its fault and the next {ALLOWED:g} s. "
+        f"\nThe usual error is {usual:.2f} m; over {WINDOW:g} s and with no fault it is "
+        f"{min(calm) / usual:.2f} to {max(calm) / usual:.2f} times that.\n"
+    )
+    print(
+        f"A row covers its fault and the next {ALLOWED:g} s. "
         f"Errors are root mean squares over the agents. The error is back at the end of the first "
         f"{WINDOW:g} s in which it is at most 1.5 times the usual; the last column is for the last "
         f"{WINDOW:g} s. A silence is a gap in one node's beliefs or commands."

@@ -1,6 +1,8 @@
 """Twenty agents and two drones as a ROS graph in real time: load, memory, delay and traffic."""
 
 import argparse
+import os
+import signal
 import statistics
 import sys
 import time
@@ -82,7 +84,7 @@ def errors_and_nees(estimates, truth):
             yield np.linalg.norm(error), error @ np.linalg.solve(covariance, error)
 
 
-def watch(graph, seconds):
+def watch(graph, seconds, overrides):
     site = grid_description(5, 4, drones=True)
     agents, drones = list(site["agents"]), [name for name in site["anchors"] if "drone" in name]
     topics = {
@@ -102,7 +104,7 @@ def watch(graph, seconds):
     taps[echoed, "echo"] = Tap(node, msg.RangeArray, "/echo")
     graph.run(sys.executable, "-c", ECHO, f"/{echoed}/ranges")
     began = time.monotonic()
-    up = graph.up(graph.site(yaml.safe_dump(site)), "--set=simulation.duration=1e6")
+    up = graph.up(graph.site(yaml.safe_dump(site)), *(f"--set={one}" for one in overrides))
     graph.until(
         lambda: all(graph.value(f"/{name}/agent", "status") == "tracking" for name in agents),
         "every agent to track",
@@ -118,8 +120,11 @@ def watch(graph, seconds):
     for pid, (role, _) in nodes.items():
         load = 100 * (cpu_seconds(pid) - before[pid]) / (end - start)
         roles.setdefault(role, []).append((load, megabytes(pid, "VmHWM")))
-    up.interrupt()
-    up.popen.wait()
+    # `up` would kill the slowest of so many, and a killed node can leave shared memory locked.
+    for pid, (role, _) in nodes.items():
+        if role != "simulator":
+            os.kill(pid, signal.SIGTERM)
+    graph.until(lambda: len(up.children()) == 1, "the nodes to end")
     for tap in taps.values():
         tap.read(start, end)
     return taps, peers, roles, start_up
@@ -142,14 +147,15 @@ def report(taps, peers, roles, start_up, seconds):
     errors, normalised = np.transpose(scores)
     sent = {name: taps[name, "belief"].bytes / seconds / 1000 for name in peers}
     heard = [sum(sent.get(peer, 0.0) for peer in peers[name]) for name in peers]
-    gap = max(np.diff(tap.sent).max() for tap in of("cmd_vel"))
+    gaps = np.concatenate([np.diff(tap.sent) for tap in of("cmd_vel")])
     largest = max(memory for nodes in roles.values() for _, memory in nodes)
     rows = [
         ("Simulated seconds a second", f"{pace:.3f}", "1"),
         ("Largest node, MB", f"{largest:.0f}", "at most 120"),
         ("Range to estimate, ms: median, 99th percentile", milliseconds(answers), ""),
         ("Range to a bare rclpy echo, ms: the same", milliseconds(echoes), ""),
-        ("Longest gap between commands, ms", f"{1000 * gap:.0f}", "50 when on time"),
+        ("Between commands, ms: the same", milliseconds(gaps), "50 when on time"),
+        ("Longest gap between commands, ms", f"{1000 * gaps.max():.0f}", ""),
         ("Beliefs that an agent publishes, kB/s", f"{statistics.mean(sent.values()):.1f}", ""),
         ("Beliefs that it takes from other agents, kB/s", f"{statistics.mean(heard):.1f}", ""),
         (
@@ -166,6 +172,8 @@ def report(taps, peers, roles, start_up, seconds):
     )
     print("| Figure | Measured | Target |\n|---|---|---|")
     print("\n".join(f"| {' | '.join(row)} |" for row in rows))
+    total = sum(load for nodes in roles.values() for load, _ in nodes)
+    print(f"\nThe nodes use {total / 100:.2f} cores in all.")
     print("\n| Node | Count | Mean % of a core | Most resident memory, MB |\n|---|---|---|---|")
     for role, nodes in sorted(roles.items()):
         loads, memories = np.transpose(nodes)
@@ -175,10 +183,12 @@ def report(taps, peers, roles, start_up, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="watch for 10 s instead of 60")
-    seconds = 10.0 if parser.parse_args().quick else 60.0
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    args = parser.parse_args()
+    seconds = 10.0 if args.quick else 60.0
     isolate()
     with scratch_graph() as graph:
-        watched = watch(graph, seconds)
+        watched = watch(graph, seconds, ["simulation.duration=1e6", *args.set])
     report(*watched, seconds)
 
 

@@ -29,7 +29,7 @@ anchors:
   c: {position: [15, 0, 2]}
   d: {position: [15, 20, 0.5]}
   drone: {mobile: true, position: [15, 10, 6], fence: {min: [0, 0, 4], max: [30, 20, 12]}}
-agents: {alice: {}, bob: {}, carol: {}}
+agents: {alice: {}, bob: {}}
 simulation: {duration: 1e6, real_time_factor: 20, ranges: {outliers: 0.02, loss: 0.05}}
 """
 COUNTS = {"agent": "ranges used", "planner": "plans"}
@@ -47,7 +47,7 @@ def soak(duration):
         graph.subscribe(DiagnosticArray, "/diagnostics", hear)
         graph.subscribe(MarkerArray, "/markers", lambda _: None, reliable=False)  # so it draws
         up = graph.up(graph.site(SITE))
-        graph.until(lambda: len(graph.health) == 6 and reported[0] > 0, "the start")
+        graph.until(lambda: len(graph.health) == 5 and reported[0] > 0, "the start")
         nodes, memory, began = nodes_of(up), defaultdict(list), time.monotonic()
         while clock[-1] < duration:
             graph.until(lambda: reported[0] > clock[-1], "time to move on")

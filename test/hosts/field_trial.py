@@ -37,7 +37,7 @@ class FieldTrial:
         self.running = {}  # each robot's command
         self.beliefs = defaultdict(list)  # (arrival, the true time of its stamp, belief)
         self.commands = defaultdict(list)  # (arrival, velocity)
-        self.truth = []  # (time, positions by name)
+        self._times, self._paths = [], defaultdict(list)  # the truth
         self.invalid = []  # the arrival of each message that is not finite or not valid
 
         self._ranges, self._poses = {}, {}
@@ -81,8 +81,8 @@ class FieldTrial:
 
     def track(self, name, times):
         """(len(times), 3) true positions."""
-        stamps, path = zip(*((at, places[name]) for at, places in self.truth), strict=True)
-        return np.stack([np.interp(times, stamps, axis) for axis in np.transpose(path)], axis=1)
+        axes = np.transpose(self._paths[name])
+        return np.stack([np.interp(times, self._times, axis) for axis in axes], axis=1)
 
     def scores(self, name):
         """(n, 3): the arrival, squared error and NEES of each belief."""
@@ -103,7 +103,9 @@ class FieldTrial:
             arrival, velocity = self.commands[name][-1] if self.commands[name] else (-math.inf, 0)
             self._world.command(name, velocity if now - arrival < _COMMAND_LIFE else np.zeros(3))
         ranges = self._world.advance_to(now)
-        self.truth.append((now, self._world.truth()))
+        self._times.append(now)
+        for name, position in self._world.truth().items():
+            self._paths[name].append(position)
         for name, position in self._world.poses().items():
             self._poses[name].publish(conversions.pose_message(self._stamp(name, now), position))
         stamped = (one._replace(time=self._stamp(one.source, one.time)) for one in ranges)
