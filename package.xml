@@ -4,7 +4,7 @@
   <name>coop_localization</name>
   <version>0.1.0</version>
   <description>Cooperative localization from radio ranges, with drones that fly to where they help most.</description>
-  <maintainer email="maintainers@example.org">The coop_localization authors</maintainer>
+  <maintainer email="maintainers@users.noreply.cooplocalization.example">The coop_localization authors</maintainer>
   <license>Apache-2.0</license>
 
   <buildtool_depend>ament_cmake</buildtool_depend>
