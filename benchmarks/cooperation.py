@@ -40,7 +40,6 @@ CASES = [
     Case("1 Hz, with GTSAM", 1, 100, 1, smooth=True),
     Case("10 Hz, with GTSAM", 10, 20, 1, smooth=True),
     Case("1 Hz, one hour", 1, 3600, 1),
-    Case("10 Hz, one hour", 10, 3600, 1),
 ]
 
 
