@@ -30,6 +30,7 @@ WIDE_SIGMA = 2.0  # m; below this, splitting copes even next to an anchor
 BENT = 0.2  # bend variance over noise variance, above which a hypothesis is split
 FOLDED = 1.0  # the same, summed over the ranges, for a prior
 _FOLD_SIGMA = 0.3  # m
+_QUICK = 0.3  # s between updates
 _FEW = 3  # hypotheses; more already cover both sides of a fold
 _WORTH_SPLITTING = 2e-3  # weight
 _CHALLENGER_SHARE = 0.9
@@ -48,7 +49,10 @@ class MixtureBP:
 
     def correct(self, track: Track, observations: list[Observation]) -> Correction:
         track, ranges = self._stack(track, observations)
-        prior = _split_at_folds(self._linearisable(track.hypotheses, ranges), ranges)
+        prior = self._linearisable(track.hypotheses, ranges)
+        # Between quick updates a prior hardly widens, and splitting it each time makes it drift.
+        if track.is_new or track.interval > _QUICK:
+            prior = _split_at_folds(prior, ranges)
         fit = update(prior, ranges)
         posterior, samples = fit.posterior, track.samples
         if samples is not None:
@@ -57,7 +61,7 @@ class MixtureBP:
         best = posterior.best
         posterior = _regrouped(posterior, fit, ranges)
         return Correction(
-            replace(track, hypotheses=posterior, samples=samples),
+            replace(track, hypotheses=posterior, samples=samples, is_new=False),
             fit.innovations[best].tolist(),
             fit.rejected[best].tolist(),
         )

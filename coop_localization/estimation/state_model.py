@@ -1,6 +1,7 @@
 """How the mixture's state and its error samples evolve between updates."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,7 +56,15 @@ class StateModel:
         samples = self._predict_samples(track, time, step, noise) if cooperating else None
         after = Hypotheses(before.weights, means, covariances)
         interval = max(dt, _SHORTEST_INTERVAL)
-        return Track(time, after, track.sequence + 1, track.errors, common_bias, samples, interval)
+        return replace(
+            track,
+            time=time,
+            hypotheses=after,
+            sequence=track.sequence + 1,
+            common_bias=common_bias,
+            samples=samples,
+            interval=interval,
+        )
 
     def slow_states(self, track: Track) -> NDArray[np.bool_]:
         """The states that hardly change by themselves, (n,)."""

@@ -27,6 +27,7 @@ class Track:
     common_bias: float | None = None  # m, where the anchors' own links showed it
     samples: Array | None = None  # (n, K) whitened errors; None while no other agent matters
     interval: float = 1.0  # s since the update before
+    is_new: bool = True  # no range has been used on it
 
 
 class Correction(NamedTuple):
