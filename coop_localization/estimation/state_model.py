@@ -22,6 +22,9 @@ from coop_localization.estimation.track import Track
 from coop_localization.site.settings import Site
 
 HEIGHT_WANDER = 6e-4  # m²/s, of a pedestrian on uneven ground
+# m²/s, of a `level` agent among others. With none, its height's variance would shrink for ever,
+# and the error samples' chance correlations would come to outweigh it.
+LEVEL_WANDER = 5e-6
 CLIMB_TIME = 2.0  # s, over which a pedestrian's vertical speed dies away
 _SHORTEST_INTERVAL = 0.05  # s
 
@@ -45,6 +48,8 @@ class StateModel:
         track = without_silent(track, time)
         before, dt = track.hypotheses, time - track.time
         step, noise = self._dynamics(track, dt)
+        wander = HEIGHT_WANDER if self._walks else LEVEL_WANDER * cooperating
+        noise[2, 2] += wander * dt
         means = before.means @ step.T
         covariances = step @ before.covariances @ step.T + noise
         if self._errors.biased and common_bias is not None:
@@ -53,7 +58,7 @@ class StateModel:
             old = track.common_bias or 0.0
             means[:, AGENT_BIAS] += (1 - step[AGENT_BIAS, AGENT_BIAS]) * old
             means += covariances[:, AGENT_BIAS] * ((common_bias - old) / AGENT_BIAS_SIGMA**2)
-        samples = self._predict_samples(track, time, step, noise) if cooperating else None
+        samples = self._predict_samples(track, time, step, noise, wander) if cooperating else None
         after = Hypotheses(before.weights, means, covariances)
         interval = max(dt, _SHORTEST_INTERVAL)
         return replace(
@@ -77,7 +82,6 @@ class StateModel:
         step[:6, :6], noise[:6, :6] = motion.transition(dt), motion.process_noise(self.density, dt)
         if self._walks:
             step[5, 5] = math.exp(-dt / CLIMB_TIME)
-            noise[2, 2] += HEIGHT_WANDER * dt
         if track.errors:
             decay = np.exp([-dt / error.duration for error in track.errors])
             lasting = np.arange(6, size)
@@ -85,7 +89,9 @@ class StateModel:
             noise[lasting, lasting] = self._errors.variances(track) * (1 - decay**2)
         return step, noise
 
-    def _predict_samples(self, track: Track, time: float, step: Array, noise: Array) -> Array:
+    def _predict_samples(
+        self, track: Track, time: float, step: Array, noise: Array, wander: float
+    ) -> Array:
         samples = track.samples
         if samples is None:
             first = error_samples.draw(f"start {self._name}", 6)
@@ -93,9 +99,8 @@ class StateModel:
         errors = step @ square_root(track.hypotheses.covariances[track.hypotheses.best]) @ samples
         dt = time - track.time
         errors[:6] += error_samples.motion_noise(self._name, track.sequence, self.density, dt)
-        if self._walks:
-            unit = error_samples.draw(f"height {self._name} {track.sequence}")[0]
-            errors[2] += math.sqrt(HEIGHT_WANDER * dt) * unit
+        unit = error_samples.draw(f"height {self._name} {track.sequence}")[0]
+        errors[2] += math.sqrt(wander * dt) * unit
         if track.errors:
             unit = error_samples.draw_each(f"{error.name} at {time:.1f}" for error in track.errors)
             errors[6:] += np.sqrt(noise.diagonal()[6:])[:, None] * unit
