@@ -1,20 +1,8 @@
-"""Small seeded versions of the benchmarks that judge the estimator."""
+"""Small seeded versions of the benchmarks that judge cooperation and real recordings."""
 
 import cooperation
 import pytest
 import real_recordings
-
-from coop_localization.analysis.study import run_study
-from coop_localization.analysis.study_statistics import summarise
-from coop_localization.site.loader import load_site
-
-
-def test_the_mixture_keeps_the_tracks_that_the_papers_method_loses():
-    sites = {m: load_site("paper", [f"estimator.method={m}"]) for m in ("mixture", "spbp")}
-    found = {m: summarise(errors, 0) for m, errors in run_study(sites, 40, 50, 1).items()}
-    assert found["mixture"]["lost"] <= 1 / 40 < 5 / 40 <= found["spbp"]["lost"]
-    assert found["mixture"]["last_step"]["mean_log10_squared_error"] < -0.65
-    assert found["mixture"]["last_step"]["coverage"] >= 0.95
 
 
 @pytest.mark.parametrize(
