@@ -22,6 +22,7 @@ _BLOCKED_PATIENCE = 30.0  # s that a link which once fitted may read long and co
 _DOUBT = 3  # fitting ranges, before a link that read long is trusted as before
 _ENOUGH_LINKS = 2
 _WIDENING = 9.0  # of the covariance, for a challenge near the track
+_FAR_OFF = 3.0  # m; more than a blocked line of sight usually adds
 _PROVEN = 5  # fitting ranges, for a link to count as having fitted
 
 
@@ -72,6 +73,9 @@ class Recovery:
         if not (against or (strayed and recent)):
             self._failures = 0
             return track
+        if track.time >= self._next_try and (anchors := _outvoted_anchors(recent, against)):
+            # A group can be wrong together and confirm itself, so the anchors alone are asked.
+            return self._challenge(track, anchors, _widened(track, anchors), 0)
         blocked = all(
             link.residual > 0.0
             and link.fitted >= _PROVEN
@@ -124,6 +128,15 @@ class Recovery:
             link.fitted = link.streak = link.doubt = 0
         self.contradicted, self._doubted = False, set()
         return challenged
+
+
+def _outvoted_anchors(recent: list[_Link], against: list[_Link]) -> list[_Link]:
+    """The links to anchors, if all are far off a track that only other agents hold."""
+    anchors = [link for link in recent if not link.latest.is_agent]
+    far_off = [
+        link for link in against if not link.latest.is_agent and abs(link.residual) > _FAR_OFF
+    ]
+    return anchors if len(far_off) == len(anchors) < len(recent) else []
 
 
 def _widened(track: Track, against: list[_Link]) -> tuple[Array, Array]:
