@@ -167,13 +167,17 @@ def test_one_moving_anchor_locates_an_agent_no_better_than_it_knows_itself(sigma
 
 
 def test_a_group_that_is_wrong_together_gives_way_to_its_one_anchor():
-    places = {"tag": (20, 0, 1), "p": (24, 3, 1), "q": (20, 5, 1)}
+    places = {"tag": (20, 0, 1), "p": (24, 3, 1), "q": (20, 5, 1), "r": (25, -2, 1)}
     shifted = [
         f"{name}: {{motion: level, prior: {{position: [{x - 10}, {y}, {z}], sigma: 0.05}}}}"
         for name, (x, y, z) in places.items()
     ]
     site = room(", ".join(shifted), anchors={"A": ANCHORS["A"]})
     paths = {name: lambda time, at=at: np.array(at, float) for name, at in places.items()}
-    result = run(site, paths, 2, links=lambda time: itertools.combinations([*places, "A"], 2))
-    assert result.team.dropped["outlier"] < 30
-    assert result.coverage(1) > 0.9
+
+    def links(time):
+        return itertools.combinations([*places, "A"] if time > 1 else places, 2)
+
+    result = run(site, paths, 3, links=links)
+    assert result.team.dropped["outlier"] < 40
+    assert result.coverage(2) > 0.9
