@@ -43,7 +43,12 @@ def test_in_the_papers_scenario_the_drone_flies_its_commands_and_the_walker_is_f
     graph.until(lambda: not up.alive, "the end of the simulation", timeout=180)
     assert up.popen.returncode == 0
 
+    # Discovery can connect one topic seconds after another, so compare the span that both cover.
+    commands = [
+        c for c, at in zip(commands, stamps(commands), strict=True) if at >= stamps(drone[:1])[0]
+    ]
     times = stamps(drone)
+    times = times[times >= stamps(commands)[0]]
     path = positions_at(drone, times)
     velocities = np.array([to_array(command.twist.linear) for command in commands])
     commanded = (velocities[:-1] * np.diff(stamps(commands))[:, None]).sum(axis=0)
