@@ -58,7 +58,9 @@ def test_in_the_papers_scenario_the_drone_flies_its_commands_and_the_walker_is_f
 
     believed = np.array([to_array(estimate.pose.pose.position) for estimate in estimates])
     errors = np.linalg.norm(believed - positions_at(walker, stamps(estimates)), axis=1)
-    assert errors.max() > 1.5
+    # It began less sure. The first seconds, with their large errors, may precede discovery.
+    spreads = [sum(estimate.pose.covariance[i] for i in (0, 7, 14)) for estimate in estimates]
+    assert max(spreads) > 2 * min(spreads)
     assert np.median(errors[stamps(estimates) > 45.0]) < 1.0
     assert re.search(r"t +60.0 s \| error +[\d.]+ m \| uncertainty +[\d.]+ m", up.output)
 
