@@ -116,8 +116,7 @@ class Agent:
         if not changed and now < self._last_sent + HEARTBEAT:
             return None
         self._last_sent = now
-        belief = self._tracker.latest() if changed else self._tracker.estimate(now)
-        return belief and replace(belief, neighbours=self._peers.measured(MAX_NEIGHBOURS))
+        return self._with_neighbours(self._tracker.latest()) if changed else self.estimate(now)
 
     @property
     def busy(self) -> bool:
@@ -126,8 +125,7 @@ class Agent:
 
     def estimate(self, now: float) -> Belief | None:
         """The belief at `now`; None until there is a prior or a range."""
-        belief = self._tracker.estimate(now)
-        return belief and replace(belief, neighbours=self._peers.measured(MAX_NEIGHBOURS))
+        return self._with_neighbours(self._tracker.estimate(now))
 
     def reset(self, position: Array | None = None, sigma: Array | None = None) -> None:
         """Start again: from that position, or else cold."""
@@ -153,6 +151,9 @@ class Agent:
             text = f"The clock jumped back {self._clock_jumps} times; {self.name} started afresh."
             findings.append(Finding("clock_jump", self.name, text))
         return findings
+
+    def _with_neighbours(self, belief: Belief | None) -> Belief | None:
+        return belief and replace(belief, neighbours=self._peers.measured(MAX_NEIGHBOURS))
 
     def _forget_the_past(self) -> None:
         site = self._site
@@ -209,7 +210,8 @@ class Agent:
     def _run_round(self, update: Update, now: float) -> bool:
         """Update the prediction with the neighbours' newest beliefs. True if that was done."""
         readings = [reading for reading, _ in update.batches if self._peers.may_use(reading.peer)]
-        observations = self._neighbours.observe(readings)
+        own_sigma = math.sqrt(abs(update.predicted.hypotheses.moments[1][:3, :3].trace()))
+        observations = self._neighbours.observe(readings, own_sigma)
         first_answers = update.round == 0 and bool(observations)
         worthwhile = first_answers or update.gains_from(observations)
         if worthwhile or update.round < 0:

@@ -14,8 +14,9 @@ _ANCHOR_HISTORY = 32  # beliefs, to meet late ranges with the pose of their time
 _STALE_ANCHOR = 2.0  # s
 _STALE_AGENT = 10.0  # s
 _IDENTITY = np.eye(3)
-_AMBIGUOUS_SHARE = 0.3
-_USELESS_SIGMA = 2.0  # m; a neighbour vaguer than both this and its range says nothing
+_VAGUE_SHARE = 0.3  # of the range
+_SURE_SIGMA = 2.0  # m; a neighbour in one place that is surer than this counts at any range
+_FAR_SURER = 1 / 3  # of the agent's own sigma
 
 
 class Neighbours:
@@ -48,8 +49,11 @@ class Neighbours:
             return self._anchors[name][-1]
         return self._agents.get(name)
 
-    def observe(self, readings: list[Reading]) -> list[Observation]:
-        """Those readings whose peers' places are known, with those places. Anchors come first."""
+    def observe(self, readings: list[Reading], own_sigma: float) -> list[Observation]:
+        """Those readings whose peers' places are known, with those places. Anchors come first.
+
+        `own_sigma` is the agent's root-mean-square error before them, m.
+        """
         observations, to_agents = [], []
         for reading in readings:
             anchor = self._site.anchors.get(reading.peer)
@@ -62,7 +66,9 @@ class Neighbours:
                 observations.append(Observation(reading, position, anchor.position_sigma**2))
             elif (observation := self._observe_mobile_anchor(reading)) is not None:
                 observations.append(observation)
-        return observations + self._observe_agents(to_agents) if to_agents else observations
+        return (
+            observations + self._observe_agents(to_agents, own_sigma) if to_agents else observations
+        )
 
     def _observe_mobile_anchor(self, reading: Reading) -> Observation | None:
         belief = None
@@ -77,7 +83,7 @@ class Neighbours:
         position = belief.position + dt * belief.mean[3:] + reading.antenna_shift
         return Observation(reading, position, sum(variances[:3].tolist()) / 3, float(drift))
 
-    def _observe_agents(self, readings: list[Reading]) -> list[Observation]:
+    def _observe_agents(self, readings: list[Reading], own_sigma: float) -> list[Observation]:
         beliefs = [self._agents[reading.peer] for reading in readings]
         means = np.array([belief.mean for belief in beliefs])
         covariances = np.array([belief.covariance for belief in beliefs])
@@ -106,7 +112,8 @@ class Neighbours:
                 peer_bias=beliefs[i].range_bias,
             )
             for i, reading in enumerate(readings)
-            if errors is None or sizes[i] < _largest_sigma(beliefs[i], reading.distance) ** 2
+            if errors is None
+            or sizes[i] < _largest_sigma(beliefs[i], reading.distance, own_sigma) ** 2
         ]
 
 
@@ -114,9 +121,13 @@ def _is_usable(belief: Belief, time: float) -> bool:
     return belief.status is not Status.LOST and abs(time - belief.time) <= _STALE_AGENT
 
 
-def _largest_sigma(belief: Belief, distance: float) -> float:
-    """How vague a neighbour may be, m. One that is in several places counts only from so far off
-    that one Gaussian over all of them is fair; nearer, it would drag others along."""
+def _largest_sigma(belief: Belief, distance: float, own_sigma: float) -> float:
+    """How vague a neighbour may be, m.
+
+    Beside a vague one the link's direction is unknown, and a line fitted to the range would claim
+    information across it: a group without anchors would talk itself into certainty. Only an agent
+    that is far vaguer still can gain from it.
+    """
     if belief.status is Status.AMBIGUOUS:
-        return _AMBIGUOUS_SHARE * distance
-    return max(_USELESS_SIGMA, distance)
+        return _VAGUE_SHARE * distance
+    return max(_SURE_SIGMA, _VAGUE_SHARE * distance, min(_FAR_SURER * own_sigma, distance))

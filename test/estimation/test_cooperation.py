@@ -181,3 +181,36 @@ def test_a_group_that_is_wrong_together_gives_way_to_its_one_anchor():
     result = run(site, paths, 3, links=links)
     assert result.team.dropped["outlier"] < 40
     assert result.coverage(2) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_group_without_anchors_does_not_talk_itself_into_certainty(seed):
+    """Three walkers lose their anchors and turn. No range between them can show the turn."""
+    starts = {"tag": (0, -12, 1), "p": (-12, 0, 1), "q": (6, 10, 1)}
+    agents = [f"{n}: {{prior: {{position: {list(at)}, sigma: 0.3}}}}" for n, at in starts.items()]
+    site = room(", ".join(agents), "ranging: {sigma: 0.1, rate: 1}")
+    paths = {
+        name: lambda time, at=at: np.add(at, (min(time, 8), max(time - 8, 0), 0))
+        for name, at in starts.items()
+    }
+
+    def links(time):
+        to_anchors = itertools.product(starts, ANCHORS) if time < 6 else ()
+        return [*itertools.combinations(starts, 2), *to_anchors]
+
+    result = run(site, paths, 25, links=links, rate=1, seed=seed)
+    # Even the mean of three walkers is this unsure after 20 s, along each level axis.
+    least = 0.5 * 20**3 / 3 / 3
+    for name in starts:
+        assert np.linalg.eigvalsh(result.belief(name=name).covariance[:2, :2]).min() > least
+        assert result.coverage(6, name=name) > 0.9
+
+
+@pytest.mark.parametrize(("own_sigma", "used"), [(4, 0), (40, 1)])
+def test_a_vague_neighbour_helps_only_an_agent_that_is_far_vaguer(own_sigma, used):
+    agent = Agent(crowd(f"{{prior: {{position: [9, 1, 1], sigma: {own_sigma}}}}}"), "tag")
+    agent.receive_ranges([Range(1.0, "tag", "p", 8.0)], 1.0)
+    agent.receive_belief(replace(belief_at("p", 1.0, HELPERS["p"]), covariance=5 * np.eye(6)), 1.0)
+    agent.step(1.0)
+    agent.step(1.1, hurry=True)
+    assert agent.used == used
