@@ -46,8 +46,9 @@ def _one_hypothesis(situation, within, hypotheses=cooperative._hypotheses):
     return hypotheses(replace(situation, agents=agents), within)
 
 
-def _without_trail(site, agent, situation, where_to_look=dispatch.where_to_look):
-    return where_to_look(site, agent, replace(situation, trail=np.zeros((3, 0))))
+def _where_expected(site, agent, situation):
+    place = agent.modes[0].position if agent.modes else agent.position
+    return place, 1.0
 
 
 # The product has no switches for these, so each part is taken out from here.
@@ -62,7 +63,7 @@ REMOVALS = {
     "No reach in the cost": [(cooperative, "link_chance", lambda d, *_: np.ones_like(d))],
     "No separate hypotheses": [(cooperative, "_hypotheses", _one_hypothesis)],
     "No curvature of ranges": [(CooperativeCost, "curvature", staticmethod(lambda *_: 0.0))],
-    "No search for missing agents": [(dispatch, "where_to_look", _without_trail)],
+    "No search for missing agents": [(dispatch, "where_to_look", _where_expected)],
     "No relayed beliefs": [(Picture, "to_relay", lambda _: ())],
 }
 

@@ -1,5 +1,6 @@
 """Where to look for an agent that is not where it was expected, and when to stop looking."""
 
+import bisect
 import math
 from collections import deque
 from collections.abc import Iterable, Sequence
@@ -8,7 +9,7 @@ import numpy as np
 
 from coop_localization.datatypes import Array, Belief
 from coop_localization.planning.geometry import as_boxes, lengths
-from coop_localization.planning.situation import Situation
+from coop_localization.planning.situation import Search, Situation
 from coop_localization.site.settings import Site
 
 _SURELY = 0.8  # share of the reach within which an agent would have answered
@@ -28,8 +29,10 @@ class SearchLog:
 
     def __init__(self, site: Site, radius: float) -> None:
         self._site, self._radius = site, site.ranging.reach or radius
+        self._drones = set(site.mobile_anchors)
         self._trail: deque[tuple[float, Array]] = deque()
         self._in_vain: dict[str, float] = {}
+        self._ranged: dict[str, float] = {}  # when each agent last had a link to a drone
         self._time = -math.inf
 
     def note(
@@ -43,6 +46,8 @@ class SearchLog:
             self._trail.popleft()
 
         for agent in agents:
+            if not self._drones.isdisjoint(agent.neighbours):
+                self._ranged[agent.name] = now
             if agent.name != target and agent.name not in self._in_vain:
                 continue
             error = math.sqrt(abs(agent.position_covariance.trace()))
@@ -53,22 +58,27 @@ class SearchLog:
             if spent > 0.0 and not found:
                 self._in_vain[agent.name] = spent
 
-    def trail(self) -> Array:
-        """(3, n)"""
-        return np.array([position for _, position in self._trail]).T
-
-    def hopes(self) -> dict[str, float]:
-        return {name: 0.5 ** (spent / _HOPE_HALF_LIFE) for name, spent in self._in_vain.items()}
+    def searches(self, agents: Sequence[Belief]) -> dict[str, Search]:
+        times = [time for time, _ in self._trail]
+        trail = np.array([position for _, position in self._trail]).T
+        return {
+            agent.name: Search(
+                # Where drones were while they still heard it is no place that it is missing from.
+                trail[:, bisect.bisect(times, self._ranged.get(agent.name, -math.inf)) :],
+                0.5 ** (self._in_vain.get(agent.name, 0.0) / _HOPE_HALF_LIFE),
+            )
+            for agent in agents
+        }
 
 
 def where_to_look(site: Site, agent: Belief, situation: Situation) -> tuple[Array, float]:
     """The likeliest place where no drone has looked lately, and the chance of finding it there."""
-    reach, hope = site.ranging.reach, situation.hopes.get(agent.name, 1.0)
+    reach, (trail, hope) = site.ranging.reach, situation.searches[agent.name]
     place = agent.modes[0].position if agent.modes else agent.position
     spread = agent.covariance[:2, :2]
     if reach is None or spread.trace() < (reach / 4) ** 2:
         return place, hope
-    if any(name in site.mobile_anchors for name in agent.neighbours):
+    if trail.size == 0:  # a drone hears it now
         return place, hope
 
     if agent.modes:
@@ -82,7 +92,7 @@ def where_to_look(site: Site, agent: Belief, situation: Situation) -> tuple[Arra
     if site.bounds is not None:
         low, high = as_boxes([site.bounds])[0, :, :, None]
         spots = np.clip(spots, low, high)
-    looked = lengths(spots[:, :, None] - situation.trail[:, None, :]) < _SURELY * reach
+    looked = lengths(spots[:, :, None] - trail[:, None, :]) < _SURELY * reach
     weights = np.where(looked.any(axis=1), 0.02, 1.0) * weights  # a range may have been blocked
     chances = (lengths(spots[:, :, None] - spots[:, None, :]) < _SURELY * reach) @ weights
     flights = lengths(spots - situation.position[:, None]) / reach

@@ -85,8 +85,7 @@ class Planner:
             agents,
             peers,
             target,
-            self._log.trail(),
-            self._log.hopes(),
+            self._log.searches(agents),
             picture.to_relay(),
             (*self._seed, self._plans_made),
         )

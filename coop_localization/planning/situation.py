@@ -19,6 +19,13 @@ class Peer(NamedTuple):
     tether: Array | None = None  # (2, 3) box to stay in while it is silent without cause
 
 
+class Search(NamedTuple):
+    """How far the drones have looked for one agent."""
+
+    trail: Array  # (3, n) where they have lately been without hearing it
+    hope: float  # below 1 once this drone has looked in vain
+
+
 @dataclass(frozen=True, eq=False)
 class Situation:
     time: float
@@ -27,7 +34,6 @@ class Situation:
     agents: tuple[Belief, ...]  # predicted to `time`
     peers: tuple[Peer, ...]
     target: str  # of the last plan
-    trail: Array  # (3, n) where drones have been lately
-    hopes: dict[str, float]  # below 1 for each agent that it has looked for in vain
+    searches: dict[str, Search]  # for each agent
     relayed: tuple[Belief, ...]  # to pass on
     draw: tuple[int, ...]  # seeds the random policy

@@ -9,6 +9,7 @@ from planning_rig import Rig, belief, box, drone, informed, make_site, plan_once
 from coop_localization.datatypes import Mode, Status
 from coop_localization.motion import predict
 from coop_localization.planning.cooperative import CooperativeCost
+from coop_localization.planning.finding import where_to_look
 from coop_localization.planning.forecast import Forecast
 from coop_localization.planning.plan import Plan
 from coop_localization.planning.search import Level
@@ -119,6 +120,19 @@ def test_it_searches_where_an_agent_may_be_when_it_is_not_where_expected():
     track = Rig(site, [agent], tick=0.5).fly(100).track()
     places = np.random.default_rng(0).normal(0, [35, 35, 0], (300, 3))
     assert (np.linalg.norm(places[:, None] - track, axis=2).min(axis=1) < 30).mean() > 0.8
+
+
+def test_places_where_it_still_heard_an_agent_do_not_count_as_searched():
+    site = make_site({"drone": drone((0, 0, 9))}, reach=30)
+    planner = informed(site, [])
+    for now in range(10):
+        here, links = ((0, 0, 9), ("drone",)) if now < 9 else ((90, 0, 9), ())
+        planner.receive_pose(np.array(here), now)
+        planner.receive_belief(belief("walker", (0, 0, 1), 6.0, time=now, neighbours=links), now)
+        situation = planner.situation(now)
+    place, chance = where_to_look(site, situation.agents[0], situation)
+    assert np.linalg.norm(place) < 15
+    assert chance > 0.9
 
 
 @pytest.mark.parametrize("reach", [None, 25.0])
