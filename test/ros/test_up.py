@@ -38,6 +38,16 @@ def test_in_the_papers_scenario_the_drone_flies_its_commands_and_the_walker_is_f
     walker = graph.record(PoseStamped, "/walker/truth")
     estimates = graph.record(PoseWithCovarianceStamped, "/walker/estimate/pose")
     up = graph.up("paper", "--set=simulation.duration=60", "--set=simulation.real_time_factor=5")
+    # Time waits for every robot, so holding one back lets this test connect before the start.
+    planner = graph.until(lambda: [p for p, words in up.children().items() if "planner" in words])[
+        0
+    ]
+    os.kill(planner, signal.SIGSTOP)
+    try:
+        topics = ("/walker/truth", "/walker/estimate/pose")
+        graph.until(lambda: all(map(graph.node.count_publishers, topics)), "the other nodes")
+    finally:
+        os.kill(planner, signal.SIGCONT)
     graph.until(lambda: walker, "the simulator")
     assert len(up.children()) == 4
     graph.until(lambda: not up.alive, "the end of the simulation", timeout=180)
@@ -58,9 +68,7 @@ def test_in_the_papers_scenario_the_drone_flies_its_commands_and_the_walker_is_f
 
     believed = np.array([to_array(estimate.pose.pose.position) for estimate in estimates])
     errors = np.linalg.norm(believed - positions_at(walker, stamps(estimates)), axis=1)
-    # It began less sure. The first seconds, with their large errors, may precede discovery.
-    spreads = [sum(estimate.pose.covariance[i] for i in (0, 7, 14)) for estimate in estimates]
-    assert max(spreads) > 2 * min(spreads)
+    assert errors.max() > 1.5
     assert np.median(errors[stamps(estimates) > 45.0]) < 1.0
     assert re.search(r"t +60.0 s \| error +[\d.]+ m \| uncertainty +[\d.]+ m", up.output)
 
