@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,18 @@ class _Link:
     streak_start: float = 0.0
     residual: float = 0.0  # m, when last rejected
     doubt: int = 0  # ranges that must yet fit
+
+    def seems_blocked(self, time: float) -> bool:
+        patient = time - self.streak_start < _BLOCKED_PATIENCE
+        return self.residual > 0.0 and self.fitted >= _PROVEN and patient
+
+
+class _Case(NamedTuple):
+    """A challenge: hypotheses born from `prior` must explain all but `most_rejected` of `links`."""
+
+    links: list[_Link]
+    prior: tuple[Array, Array]
+    most_rejected: int
 
 
 class Recovery:
@@ -73,25 +86,26 @@ class Recovery:
         if not (against or (strayed and recent)):
             self._failures = 0
             return track
-        if track.time >= self._next_try and (anchors := _outvoted_anchors(recent, against)):
-            # A group can be wrong together and confirm itself, so the anchors alone are asked.
-            return self._challenge(track, anchors, _widened(track, anchors), 0)
-        blocked = all(
-            link.residual > 0.0
-            and link.fitted >= _PROVEN
-            and track.time - link.streak_start < _BLOCKED_PATIENCE
-            for link in against
-        )
-        if track.time < self._next_try or (blocked and not (self.contradicted or strayed)):
+        if track.time < self._next_try:
             return track
+        case = self._case(track, recent, against, strayed)
+        return track if case is None else self._challenge(track, case)
+
+    def _case(
+        self, track: Track, recent: list[_Link], against: list[_Link], strayed: bool
+    ) -> _Case | None:
+        """What to challenge the track with; None while its dissenting links may be just blocked."""
+        if anchors := _outvoted_anchors(recent, against):
+            # A group can be wrong together and confirm itself, so the anchors alone are asked.
+            return _Case(anchors, _widened(track, anchors), 0)
         if strayed:
-            return self._challenge(track, recent, self._priors[0], len(against))
+            return _Case(recent, self._priors[0], len(against))
+        if not self.contradicted and all(link.seems_blocked(track.time) for link in against):
+            return None
         # Near the track first: a few ranges fit anywhere, and mostly the track is only a little
         # off. One that is wholly contradicted also comes to doubt the height that it was given.
         starts = [_widened(track, against), *self._priors[: 1 + self.contradicted]]
-        return self._challenge(
-            track, recent, starts[self._failures % len(starts)], len(against) - 1
-        )
+        return _Case(recent, starts[self._failures % len(starts)], len(against) - 1)
 
     def _note(self, observations: list[Observation], correction: Correction) -> list[_Link]:
         """Count each link's fits and misfits. Returns the links heard lately."""
@@ -113,13 +127,11 @@ class Recovery:
         }
         return [link for link in self._links.values() if time - link.latest.reading.time <= _RECENT]
 
-    def _challenge(
-        self, track: Track, recent: list[_Link], prior: tuple[Array, Array], most_rejected: int
-    ) -> Track:
-        observations = sorted((link.latest for link in recent), key=lambda seen: seen.distance)
+    def _challenge(self, track: Track, case: _Case) -> Track:
+        observations = sorted((link.latest for link in case.links), key=lambda seen: seen.distance)
         pivot = self._failures // 2 % len(observations)  # moves on, in case this range is wrong
-        most_rejected = min(most_rejected, (len(recent) - 1) // 3)
-        challenged = self._method.challenge(track, observations, prior, pivot, most_rejected)
+        most_rejected = min(case.most_rejected, (len(observations) - 1) // 3)
+        challenged = self._method.challenge(track, observations, case.prior, pivot, most_rejected)
         self._next_try = track.time + min(_RETRY * (1 + self._failures), _LONGEST_RETRY)
         self._failures += 1
         if challenged is None:
