@@ -19,6 +19,7 @@ from coop_localization.errors import InputError
 ROWS = [(k / 8, "Süd", ("0090", "1E03")[k % 2], 3 + k / 1000) for k in range(60)]
 LINES = ["time,from,to,range", *(f"{t:.3f},{a},{b},{d:.4f}" for t, a, b, d in ROWS)]
 CLEAN = "\n".join(LINES) + "\n"
+IN_MM = re.sub(r",(\d)\.(\d{3})0\n", r",\1\2\n", CLEAN)
 EPOCH = 1_709_294_400  # 2024-03-01 12:00 UTC
 
 
@@ -66,7 +67,12 @@ SAME = {
     "reversed": "\n".join([LINES[0], *LINES[:0:-1]]),
     "text cells": CLEAN.replace(",0090", ',="0090"'),
     "zeros after a power cut": CLEAN + "\0" * 500,
-    "millimetres": re.sub(r",(\d)\.(\d{3})0\n", r",\1\2\n", CLEAN).replace("range", "range_mm"),
+    "millimetres": IN_MM.replace("range", "range_mm"),
+    "millimetres in a units row": IN_MM.replace("\n", "\n[s],,,[mm]\n", 1),
+    "millimetres after a space": IN_MM.replace(",", " ").replace("range", "range (mm)"),
+    "units after spaces, twice": "\n".join([*LINES[:9], LINES[0], *LINES[9:]])
+    .replace(LINES[0], "time [s] from to range [m]")
+    .replace(",", " "),
 }
 
 
@@ -140,6 +146,7 @@ def test_missing_range_is_passed_on_to_be_counted(tmp_path):
         (CLEAN.replace("0.500,", '0.500,"'), "line 6.*quote"),
         (re.sub(r"(?m)^(\d)\.", r"\1", CLEAN), "milliseconds.*time_ms"),
         (re.sub(r"(?m)^\d\.\d+", "1.7E+09", CLEAN), "spreadsheet may have rounded"),
+        (IN_MM.replace(",", " ").replace("\n", "\ns mm\n", 1), "line 2.*units.*range_mm"),
         (CLEAN + "x" * 100_000, "line 62.*65,536 characters"),
         (gzip.compress(CLEAN.encode()), "compressed"),
         (b"PK\x03\x04" + bytes(range(256)), "spreadsheet"),

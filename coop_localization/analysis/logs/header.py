@@ -23,7 +23,8 @@ _DURATIONS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs
 
 class Header(NamedTuple):
     separator: str
-    cells: list[str]
+    cells: list[str]  # as written
+    width: int  # the number of columns
     places: dict[str, int]  # of the columns that were found
     units: dict[str, float | None]  # in SI; None where the header does not say
 
@@ -40,15 +41,45 @@ def read_header(line: str, columns: Sequence[str]) -> Header:
     return max(headers, key=lambda header: len(header.places))
 
 
+def read_units(header: Header, row: Sequence[str]) -> None:
+    """Take the units that the header lacks from a row under it."""
+    words = [_word(cell) for cell in row]
+    if len(words) > max(header.places.values()):
+        for column, place in header.places.items():
+            header.units[column] = header.units[column] or _units_of(column).get(words[place])
+    elif any((_LENGTHS | _DURATIONS).get(word, 1.0) != 1.0 for word in words):
+        raise Ambiguous(
+            "these units do not line up with the columns; put them in the header, such as "
+            "range_mm or x_cm"
+        )
+
+
+def _word(cell: str) -> str:
+    return "_".join(re.findall(r"[^\W_]+", clean(cell).casefold()))
+
+
+def _units_of(column: str) -> dict[str, float]:
+    return _DURATIONS if column == "time" else {} if column in ("from", "to", "id") else _LENGTHS
+
+
+def _with_units_joined(cells: list[str]) -> list[str]:
+    """Where spaces separate the columns, `x (cm)` is still one."""
+    joined: list[str] = []
+    for cell in cells:
+        if cell.startswith(("(", "[")) and joined and not joined[-1].endswith((")", "]")):
+            joined[-1] += cell
+        else:
+            joined.append(cell)
+    return joined
+
+
 def _find(cells: list[str], separator: str, columns: Sequence[str]) -> Header:
     if separator == " " and cells[:1] in (["#"], ["%"]):
         cells = cells[1:]
-    words = ["_".join(re.findall(r"[^\W_]+", clean(cell).casefold())) for cell in cells]
-    header = Header(separator, cells, {}, {})
+    words = [_word(cell) for cell in (_with_units_joined(cells) if separator == " " else cells)]
+    header = Header(separator, cells, len(words), {}, {})
     for column in columns:
-        units = (
-            _DURATIONS if column == "time" else {} if column in ("from", "to", "id") else _LENGTHS
-        )
+        units = _units_of(column)
         for name in (column, *_OTHER_NAMES.get(column, ())):
             found: list[tuple[int, float | None]]
             found = [(i, None) for i, word in enumerate(words) if word == name] or [

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TextIO, TypeVar
 
 from coop_localization.analysis.logs.cells import Ambiguous, Cells, Unreadable, radio_id
-from coop_localization.analysis.logs.header import Header, read_header, split
+from coop_localization.analysis.logs.header import Header, read_header, read_units, split
 from coop_localization.analysis.progress import progress_bar
 from coop_localization.errors import InputError
 from coop_localization.text import open_text
@@ -136,14 +136,14 @@ class Table:
         """Whether a row that starts with # has no spreadsheet's error or id in that place."""
         places = self._header.places
         starts_with_id = 0 in (places.get(column) for column in ("from", "to", "id"))
-        if len(row) < len(self._header.cells):
+        if len(row) < self._header.width:
             return True
         return not (starts_with_id or re.fullmatch(r"#(N/A|[A-Z/0]+[!?]|#+)", row[0]))
 
     def _read_all(self, records: Iterator[list[str]], read: Callable[[], T]) -> Iterator[T]:
         good = bad = inner = 0  # `inner` counts the bad rows that good ones follow
         first_fault = (0, "")
-        width = len(self._header.cells)
+        width = self._header.width
         last_column, last_place = max(self._header.places.items(), key=lambda item: item[1])
         for self._row in records:
             try:
@@ -161,7 +161,8 @@ class Table:
                 good, inner = good + 1, bad
             except Unreadable as error:
                 if not good and not re.search(r"\d", "".join(self._row)):
-                    continue  # the units, or a rule under the header
+                    read_units(self._header, self._row)  # or it is a rule under the header
+                    continue
                 if not bad:
                     first_fault = self.line, str(error)
                 bad += 1
