@@ -8,6 +8,7 @@ import pytest
 import recording_rig as rig
 from scipy.spatial.distance import pdist
 
+from coop_localization.analysis.survey.block import anchors_block
 from coop_localization.analysis.survey.survey import survey
 from coop_localization.cli.main import main
 from coop_localization.site.loader import parse_site
@@ -67,6 +68,24 @@ def test_site_gives_the_frame_and_its_wrong_anchor_is_named(tmp_path):
         ["C is 3"],
         ["C is 2"],
     )
+
+
+def test_site_with_antenna_offsets_gets_its_own_positions_back(tmp_path):
+    masts = {
+        name: {"position": [x, y, z - 1], "radios": [{"id": name, "offset": [0, 0, 1]}]}
+        for name, (x, y, z) in HALL.items()
+    }
+    room = rig.site(masts)
+    block = anchors_block(survey(log(tmp_path, HALL), room), room)
+    for name, anchor in parse_site(block + "\nagents: {tag: {}}").anchors.items():
+        assert anchor.position == pytest.approx(masts[name]["position"], abs=0.08)
+
+
+def test_level_anchors_are_not_tilted_by_the_rough_heights_of_a_site(tmp_path):
+    ceiling = {name: (x, y, 2.5) for name, (x, y, _) in rig.ROOM.items()}
+    rough = rig.site({**ceiling, "B": (8, 0, 2.2)})
+    result = survey(log(tmp_path, ceiling), rough, level=True)
+    np.testing.assert_allclose(result.positions, list(ceiling.values()), atol=0.03)
 
 
 def test_coplanar_anchors_stay_in_their_plane_with_an_uncertain_height(tmp_path):

@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from coop_localization.analysis.survey.survey import Survey
+from coop_localization.analysis.survey.survey import Survey, antenna_offset
 from coop_localization.site.checks import is_usable_name
 from coop_localization.site.settings import Radio, Site
 
@@ -27,8 +27,8 @@ def anchors_block(survey: Survey, site: Site | None) -> str:
     for name, position, sigma in zip(survey.names, survey.positions, survey.sigmas, strict=True):
         anchor = site.anchors.get(name) if site else None
         radios = list(anchor.radios) if anchor else []
-        if len(radios) == 1:
-            position = position - radios[0].offset  # the ranges place the antenna
+        if anchor:
+            position = position - antenna_offset(anchor)
         if not is_usable_name(name):
             radios, name = [Radio(id=name)], _name_for(name, taken)
         keys = [

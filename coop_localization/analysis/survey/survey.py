@@ -17,7 +17,8 @@ from coop_localization.analysis.survey.distances import Distance, Pair, steady_d
 from coop_localization.analysis.survey.shape import Network, Shape
 from coop_localization.datatypes import Array
 from coop_localization.estimation.diagnosis.layout import layout_of
-from coop_localization.site.settings import Site
+from coop_localization.site.schema import Vector
+from coop_localization.site.settings import Anchor, Site
 
 # m. Errors of real UWB that no averaging removes: of each link, and of all alike.
 _LINK_BIAS, _COMMON_BIAS = 0.05, 0.15
@@ -28,7 +29,7 @@ _BEYOND_UWB = 250.0  # m
 @dataclass
 class Survey:
     names: list[str]  # the site's names, or else radio ids
-    positions: Array  # (anchors, 3)
+    positions: Array  # (anchors, 3), of the antennas
     sigmas: Array  # (anchors, 3)
     notes: list[str]
 
@@ -63,6 +64,11 @@ def survey(log: Path, site: Site | None = None, level: bool = False) -> Survey:
         )
     notes += _fit_notes(names, network, shape, positions, level)
     return Survey(names, positions, sigmas, notes + left_out)
+
+
+def antenna_offset(anchor: Anchor) -> Vector:
+    """From an anchor's position to the point that its ranges place."""
+    return anchor.radios[0].offset if len(anchor.radios) == 1 else (0.0, 0.0, 0.0)
 
 
 def _natural(name: str) -> list[tuple[str, int]]:
@@ -105,10 +111,13 @@ def _frame(
     """What puts a shape into the frame, and that frame in words."""
     anchors = site.anchors if site else {}
     known = [index for index, name in enumerate(names) if name in anchors]
-    stated = np.array([anchors[names[index]].position for index in known])
-    if len(known) >= 3 and (dimensions := layout_of(stated).dimensions) >= 2:
+    stated = np.array([np.add(a.position, antenna_offset(a)) for a in map(anchors.get, names) if a])
+    rough = stated.copy()
+    if level and known:  # or unequal heights would tilt the result
+        rough[:, 2] = np.median(stated[:, 2])
+    if len(known) >= 3 and (dimensions := layout_of(rough).dimensions) >= 2:
         weights, target = np.zeros(len(names)), np.zeros((len(names), 3))
-        weights[known], target[known] = frames.agreeing_weights(positions[known], stated), stated
+        weights[known], target[known] = frames.agreeing_weights(positions[known], rough), rough
         laid = frames.laid_onto(positions, target, weights)
         notes = ["Frame: that of the site file, whose positions these were laid onto."]
         if dimensions == 2 and layout_of(positions).dimensions == 3:
@@ -118,8 +127,8 @@ def _frame(
             )
         notes += [
             f"{names[index]} is {miss:.2f} m from its position in the site file."
-            for index in known
-            if (miss := np.linalg.norm(laid[index] - target[index])) > _ELSEWHERE
+            for index, place in zip(known, stated, strict=True)
+            if (miss := np.linalg.norm(laid[index] - place)) > _ELSEWHERE
         ]
         return lambda shape: frames.laid_onto(frames.laid_onto(shape, laid), target, weights), notes
 
