@@ -14,6 +14,7 @@ from coop_localization.analysis.logs.alignment import align
 from coop_localization.analysis.logs.csv_logs import read_positions
 from coop_localization.analysis.logs.recording import Recording, open_recording
 from coop_localization.analysis.logs.store import Part, Store
+from coop_localization.analysis.logs.table import NoRows
 from coop_localization.analysis.logs.tracks import Track, Tracks
 from coop_localization.analysis.metrics import SETTLING_TIME
 from coop_localization.analysis.output import results_folder
@@ -46,7 +47,7 @@ def replay(
         if truth is not None:
             recording.truth = read_positions(truth, _only(site.agents))
         if poses is not None:
-            recording.poses = read_positions(poses, _only(site.mobile_anchors))
+            recording.poses = _read_poses(poses, site)
         run = _Replay(site, recording, truth_offset, poses_offset)
         recorder = Recorder(site, results)
         run.play(recorder)
@@ -57,6 +58,15 @@ def replay(
         title = f"Replay of {log.resolve().name}"
         extra = {"start": recording.ranges.parts[0].start}
         return recorder.finish(title, run.dropped, run.findings, run.notes, extra, report)
+
+
+def _read_poses(path: Path, site: Site) -> Store:
+    try:
+        return read_positions(path, _only(site.mobile_anchors))
+    except NoRows:
+        if site.mobile_anchors:
+            raise
+        return Store(path)  # as `simulate` writes it for such a site
 
 
 def _only(robots: dict[str, Any]) -> str:

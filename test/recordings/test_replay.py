@@ -10,7 +10,10 @@ import numpy as np
 import pytest
 import recording_rig as rig
 
+from coop_localization.analysis.output import results_folder
+from coop_localization.analysis.simulated_run import record_simulation
 from coop_localization.cli.main import main
+from coop_localization.datatypes import Finding
 from coop_localization.errors import InputError
 
 EPOCH = 1_700_000_000.25
@@ -115,6 +118,27 @@ def test_simulate_output_replays(tmp_path, capsys):
     live, again = (json.loads((folder / "summary.json").read_text()) for folder in (tmp_path, out))
     assert again["rmse"] == pytest.approx(live["rmse"], rel=0.3)
     assert f"RMSE {again['rmse']:.3f} m" in capsys.readouterr().out
+
+
+def test_simulate_output_of_a_site_without_drones_replays_with_its_empty_poses(tmp_path, capsys):
+    site = tmp_path / "site.yaml"
+    site.write_text(rig.site_text(simulation={"duration": 1}))
+    assert main(["simulate", str(site), "--out", str(tmp_path)]) == 0
+    command = ["replay", str(tmp_path / "ranges.csv"), f"--site={site}", f"--out={tmp_path / 'b'}"]
+    assert main([*command, f"--poses={tmp_path / 'poses.csv'}"]) == 0
+    assert "The poses were not used" in capsys.readouterr().out
+    assert main([*command, f"--poses={tmp_path / 'poses.csv'}", "--set=anchors.D.mobile=true"]) == 2
+    assert "poses.csv: there are no rows" in capsys.readouterr().err
+
+
+def test_simulate_and_replay_both_give_the_agents_own_findings(tmp_path, monkeypatch):
+    failure = Finding("failed_update", "tag", "An update failed.")
+    monkeypatch.setattr("coop_localization.estimation.agent.Agent.findings", lambda _: [failure])
+    with results_folder(tmp_path) as results:
+        site = rig.site(simulation={"duration": 1})
+        simulated = record_simulation(site, results, "", lambda _: None)
+    for summary in (simulated, rig.run(tmp_path, rig.ranges(1))):
+        assert rig.findings(summary, "failed_update") == [failure.text]
 
 
 def test_failed_run_leaves_earlier_results_whole(tmp_path, monkeypatch):

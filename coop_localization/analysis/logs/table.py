@@ -30,6 +30,10 @@ _ARCHIVES = {
 T = TypeVar("T")
 
 
+class NoRows(InputError):
+    """A file with a header and nothing under it."""
+
+
 class Table:
     """One pass over a file. What it had to leave out is in `dropped` and `notes`."""
 
@@ -173,7 +177,7 @@ class Table:
             self.line, problem = first_fault
             raise self._error(f"{problem}; mend or delete the rows like it ({bad:,} so far)")
         if not good:
-            raise InputError(f"{self._path}: there are no rows under the header")
+            raise NoRows(f"{self._path}: there are no rows under the header")
         if bad:
             self.dropped["unreadable_row"] += bad
             self.notes.append(
