@@ -59,7 +59,7 @@ def cell_text(cell: Cell) -> str:
         return cell
     if cell is None or not math.isfinite(cell):
         return "–"
-    if isinstance(cell, int) or 100 <= abs(cell) < 1e9:
+    if isinstance(cell, int) or 99.95 <= abs(cell) < 1e9:
         return f"{cell:,.0f}"
     return f"{cell:.3f}" if abs(cell) < 1 else f"{cell:#.3g}"
 

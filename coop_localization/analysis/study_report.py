@@ -48,7 +48,7 @@ def write_study(
         "variants": summaries,
     }
     results.json("summary.json", summary)
-    results.text("report.html", _page(title, summary))
+    results.text("report.html", _page(title, _subtitle(summary, variants), summary))
     return summary
 
 
@@ -88,13 +88,19 @@ def with_interval(value: float, interval: Sequence[float]) -> str:
     return f"{value:.{digits}f} ({interval[0]:.{digits}f}–{interval[1]:.{digits}f})"
 
 
-def _page(title: str, summary: Mapping[str, Any]) -> str:
-    summaries, steps = summary["variants"], summary["steps"]
-    report = Report(
-        title,
-        f"{summary['trials']:,} simulated trials of {steps:,} steps, {summary['period']:g} s each."
-        + (" Every variant ran on the same seeds." if len(summaries) > 1 else ""),
+def _subtitle(summary: Mapping[str, Any], variants: Mapping[str, Site]) -> str:
+    periods = sorted({site.planner.period for site in variants.values()})
+    seeds = {trial_seed(site, 0) for site in variants.values()}
+    return (
+        f"{summary['trials']:,} simulated trials of {summary['steps']:,} steps, "
+        f"{' or '.join(f'{period:g}' for period in periods)} s each."
+        + (" Every variant ran on the same seeds." if len(variants) > len(seeds) == 1 else "")
     )
+
+
+def _page(title: str, subtitle: str, summary: Mapping[str, Any]) -> str:
+    summaries, steps = summary["variants"], summary["steps"]
+    report = Report(title, subtitle)
     report.table(*table(summaries))
     report.paragraph(
         f"Brackets hold 95 % confidence intervals. A track is lost if its squared error exceeds "

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
+from coop_localization.analysis.report import cell_text
 from coop_localization.analysis.study import Errors, run_study, run_trial, trial_seed
 from coop_localization.analysis.study_statistics import rmse_ratio, summarise, wilson_interval
 from coop_localization.cli.main import main
@@ -50,6 +51,19 @@ def test_variants_see_the_same_worlds(tmp_path):
     assert len(static) == 12
     assert static == static_again != moving == moving_again
     assert list(variants.values())[2]["rmse_ratio_interval"] == [1, 1]
+
+
+def test_variants_with_their_own_seeds_and_periods_are_not_said_to_share_them(tmp_path):
+    options = ["--compare", "simulation.seed=1,2", "--compare", "planner.period=1,2"]
+    assert main([*SMALL, *options, "--trials=1", "--out", str(tmp_path)]) == 0
+    page = (tmp_path / "report.html").read_text()
+    assert "4 steps, 1 or 2 s each" in page
+    assert "same seeds" not in page
+
+
+@pytest.mark.parametrize(("number", "text"), [(99.94, "99.9"), (99.97, "100"), (-99.97, "-100")])
+def test_a_figure_that_rounds_to_100_has_no_stray_point(number, text):
+    assert cell_text(number) == text
 
 
 def test_a_trial_can_be_repeated_from_its_seed():
