@@ -16,7 +16,8 @@ from coop_localization.estimation.agent import Agent
 from coop_localization.estimation.diagnosis import Diagnosis
 from coop_localization.ros import conversions
 from coop_localization.ros.estimates import EstimatePublisher, pose_hint
-from coop_localization.ros.node import SiteNode, run_node
+from coop_localization.ros.lifetime import run_node
+from coop_localization.ros.node import SiteNode
 from coop_localization.simulation.scenario import realise
 from coop_localization.site.settings import Site
 

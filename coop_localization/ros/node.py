@@ -1,41 +1,29 @@
-"""What every node shares: guarded inputs, steady timers, diagnostics, start-up and shutdown."""
+"""What every node shares: guarded inputs, steady timers and diagnostics."""
 
 from __future__ import annotations
 
-import argparse
-import gc
 import math
-import os
-import signal
-import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
-import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
-from rclpy.signals import SignalHandlerOptions
-from rclpy.utilities import remove_ros_args
 from rosgraph_msgs.msg import Clock
 
 from coop_localization import msg
 from coop_localization.datatypes import Belief, Finding
 from coop_localization.errors import InputError
 from coop_localization.ros.conversions import MAX_BELIEF_BYTES, check_sender, to_seconds
-from coop_localization.ros.graph import never_block_on_sending
 from coop_localization.ros.health import Health
-from coop_localization.ros.processes import on_stop_signal
 from coop_localization.ros.wire import belief_from_bytes
-from coop_localization.site.loader import load_site
 from coop_localization.site.settings import Site
 
 try:  # a sixth of the plain executor's cost for each message
@@ -236,37 +224,3 @@ class SiteNode(Node):  # type: ignore[misc]
                 timer.due = max(timer.due + timer.period, now + timer.period / 2 - timer.backlog)
                 timer.callback()
         return min(timer.due for timer in self._steady_timers) - time.monotonic()
-
-
-def run_node(make: Callable[[Site, str], SiteNode]) -> None:
-    """The main function of a node: runs it until SIGINT, SIGTERM or SIGHUP, or until it is done."""
-    parser = argparse.ArgumentParser()
-    parser.add_argument("site", metavar="SITE")
-    parser.add_argument("name", metavar="NAME", nargs="?", default="")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
-    args = parser.parse_args(remove_ros_args(sys.argv)[1:])
-    try:
-        site = load_site(args.site, args.set)
-        if args.name and args.name not in site.robots:
-            raise InputError(f"{args.site} has no robot {args.name}; use {', '.join(site.robots)}")
-        never_block_on_sending(os.environ)
-        early_signals: list[int] = []  # dying from here on would leave DDS's files in /dev/shm
-        on_stop_signal(lambda number, _: early_signals.append(number))
-        # rclpy's own handlers would end the context before a last command could be sent.
-        try:
-            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-            node = make(site, args.name)
-        except rclpy_implementation.RCLError as error:  # such as a missing security keystore
-            raise InputError(f"ROS 2 refuses to start the node: {error}") from None
-        on_stop_signal(lambda *_: setattr(node, "running", False))
-        if early_signals:
-            node.running = False
-        gc.freeze()  # spares each collection, and the exit, a walk through all that was imported
-        node.spin()
-        on_stop_signal(signal.SIG_IGN)  # `ros2 launch` repeats the terminal's Ctrl-C
-        node.destroy_node()
-    except InputError as error:
-        print(f"coop-loc: {error}", file=sys.stderr)
-        sys.exit(2)
-    finally:
-        rclpy.try_shutdown()

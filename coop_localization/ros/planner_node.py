@@ -21,7 +21,8 @@ from coop_localization.planning.picture import STALE
 from coop_localization.planning.plan import Command, Plan
 from coop_localization.planning.planner import Planner
 from coop_localization.ros import conversions
-from coop_localization.ros.node import SiteNode, run_node
+from coop_localization.ros.lifetime import run_node
+from coop_localization.ros.node import SiteNode
 from coop_localization.simulation.scenario import realise, simulation_of
 from coop_localization.site.settings import Site
 

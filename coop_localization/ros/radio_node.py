@@ -13,7 +13,8 @@ from coop_localization.hardware.range_topics import Family, RangeReader, RangeTo
 from coop_localization.hardware.serial_radio import SerialRadio
 from coop_localization.ros import conversions
 from coop_localization.ros.foreign_types import installed_types
-from coop_localization.ros.node import SiteNode, run_node
+from coop_localization.ros.lifetime import run_node
+from coop_localization.ros.node import SiteNode
 from coop_localization.site.settings import Site
 
 _QUEUE = 100  # messages; some drivers send hundreds a second, one range in each

@@ -14,7 +14,8 @@ from coop_localization import msg
 from coop_localization.datatypes import MAX_MAGNITUDE, Belief
 from coop_localization.errors import InputError
 from coop_localization.ros import conversions
-from coop_localization.ros.node import SiteNode, run_node
+from coop_localization.ros.lifetime import run_node
+from coop_localization.ros.node import SiteNode
 from coop_localization.simulation.world import World
 from coop_localization.site.settings import Site
 

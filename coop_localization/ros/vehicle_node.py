@@ -20,7 +20,8 @@ from coop_localization.hardware.frame_check import FrameCheck
 from coop_localization.hardware.frames import ZERO, LocalFrame, Pose
 from coop_localization.hardware.watchdog import Watchdog
 from coop_localization.ros import conversions
-from coop_localization.ros.node import SiteNode, run_node
+from coop_localization.ros.lifetime import run_node
+from coop_localization.ros.node import SiteNode
 from coop_localization.ros.vehicle_links import LINKS
 from coop_localization.site.settings import Site
 

@@ -14,7 +14,8 @@ from coop_localization import msg
 from coop_localization.datatypes import Belief
 from coop_localization.ros import conversions, transforms
 from coop_localization.ros.drawing import Drawing
-from coop_localization.ros.node import SiteNode, run_node
+from coop_localization.ros.lifetime import run_node
+from coop_localization.ros.node import SiteNode
 from coop_localization.ros.scene import Scene
 from coop_localization.site.settings import Site
 
