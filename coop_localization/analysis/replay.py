@@ -48,6 +48,9 @@ def replay(
             recording.truth = read_positions(truth, _only(site.agents))
         if poses is not None:
             recording.poses = _read_poses(poses, site)
+        for name, offset in (("truth", truth_offset), ("poses", poses_offset)):
+            if offset is not None and getattr(recording, name) is None:
+                raise InputError(f"--{name}-offset has nothing to shift; give --{name} too")
         run = _Replay(site, recording, truth_offset, poses_offset)
         recorder = Recorder(site, results)
         run.play(recorder)

@@ -33,6 +33,9 @@ _REASONS = {
     "unreadable_row": "A row of the file that could not be read.",
     "cut_off_line": "The file's last line was incomplete.",
     "stray_time": "Its time is far from all the others.",
+    "repeated": "A value that another driver held and sent again.",
+    "outside_limits": "Outside the limits that its own message states.",
+    "no_target": "From another driver's topic, with no id for it in `targets`.",
     "malformed_message": "A message of the bag that could not be read.",
 }
 

@@ -6,7 +6,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Generator, Mapping
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import closing
 from functools import partial
 from typing import NamedTuple
@@ -15,6 +15,7 @@ import numpy as np
 
 from coop_localization.analysis import metrics
 from coop_localization.datatypes import Array
+from coop_localization.errors import InputError
 from coop_localization.simulation import loop
 from coop_localization.simulation.scenario import simulation_of
 from coop_localization.site.settings import Site
@@ -71,9 +72,12 @@ def run_trials(
                 signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             for future in chunks:
                 yield from future.result()
-        except BaseException:
+        except BaseException as error:
             for worker in set(multiprocessing.active_children()) - others:
                 worker.terminate()
+            if isinstance(error, BrokenExecutor):
+                message = "a worker was killed, perhaps for lack of memory; try fewer --workers"
+                raise InputError(message) from None
             raise
 
 

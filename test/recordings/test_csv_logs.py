@@ -147,6 +147,7 @@ def test_missing_range_is_passed_on_to_be_counted(tmp_path):
         (re.sub(r"(?m)^(\d)\.", r"\1", CLEAN), "milliseconds.*time_ms"),
         (re.sub(r"(?m)^\d\.\d+", "1.7E+09", CLEAN), "spreadsheet may have rounded"),
         (IN_MM.replace(",", " ").replace("\n", "\ns mm\n", 1), "line 2.*units.*range_mm"),
+        (CLEAN.replace("\n", "\ns,,,in\n", 1), "line 2.*'in' is no known unit of range"),
         (CLEAN + "x" * 100_000, "line 62.*65,536 characters"),
         (gzip.compress(CLEAN.encode()), "compressed"),
         (b"PK\x03\x04" + bytes(range(256)), "spreadsheet"),

@@ -39,6 +39,12 @@ def test_scores_are_those_of_the_written_estimates(tmp_path):
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["rmse"] == summary["rmse"]
 
 
+@pytest.mark.parametrize("name", ["truth", "poses"])
+def test_an_offset_without_its_track_is_refused(tmp_path, name):
+    with pytest.raises(InputError, match=f"give --{name} too"):
+        rig.run(tmp_path, rig.ranges(1), **{f"{name}_offset": 2.0})
+
+
 def test_rows_are_causal_and_come_every_tenth_of_a_second_through_gaps(tmp_path):
     rows = rig.shifted([row for row in rig.ranges(8) if not 2 < row[0] < 6], EPOCH)
     rig.run(tmp_path, rows)

@@ -150,7 +150,7 @@ def wait_until(condition):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-@pytest.mark.parametrize("how", ["ctrl-c", "kill"])
+@pytest.mark.parametrize("how", ["ctrl-c", "kill", "kill a worker"])
 def test_an_interrupted_study_leaves_no_worker_and_keeps_earlier_results(tmp_path, how):
     (tmp_path / "trials.csv").write_text("earlier")
     command = [sys.executable, "-m", "coop_localization.cli.main", "study", "paper"]
@@ -162,6 +162,10 @@ def test_an_interrupted_study_leaves_no_worker_and_keeps_earlier_results(tmp_pat
                 os.killpg(study.pid, signal.SIGINT)
                 assert study.communicate(timeout=60)[1].strip() == b"coop-loc: interrupted"
                 assert study.returncode == 130
+            elif how == "kill a worker":
+                os.kill(max(map(int, in_group(study.pid))), signal.SIGKILL)
+                assert study.communicate(timeout=60)[1].startswith(b"coop-loc: a worker was killed")
+                assert study.returncode == 2
             else:
                 study.kill()
             wait_until(lambda: not in_group(study.pid))

@@ -45,8 +45,12 @@ def read_units(header: Header, row: Sequence[str]) -> None:
     """Take the units that the header lacks from a row under it."""
     words = [_word(cell) for cell in row]
     if len(words) > max(header.places.values()):
+        holds_units = any(word in _LENGTHS | _DURATIONS for word in words)
         for column, place in header.places.items():
-            header.units[column] = header.units[column] or _units_of(column).get(words[place])
+            units, word = _units_of(column), words[place]
+            header.units[column] = header.units[column] or units.get(word)
+            if holds_units and word and units is _LENGTHS and header.units[column] is None:
+                raise Ambiguous(f"{word!r} is no known unit of {column}; use m, cm, mm or ft")
     elif any((_LENGTHS | _DURATIONS).get(word, 1.0) != 1.0 for word in words):
         raise Ambiguous(
             "these units do not line up with the columns; put them in the header, such as "
