@@ -53,7 +53,7 @@ def _where_expected(site, agent, situation):
 
 # The product has no switches for these, so each part is taken out from here.
 REMOVALS = {
-    "No flying to far groups": [(policies, "dispatch", lambda *_: None)],
+    "No flying to far groups": [(policies, "errands", lambda *_: ())],
     "No shared plans": [(Picture, "hear_plan", lambda *_: None)],
     "No information carried along the path": [(CooperativeCost, "keep", _forgetful_keep)],
     "No ranges between agents": [

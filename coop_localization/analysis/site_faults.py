@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from coop_localization.datatypes import Finding
 from coop_localization.estimation.diagnosis.layout import layout_findings
+from coop_localization.planning.limits import POSE_SIGMAS
 from coop_localization.site.box import Box
 from coop_localization.site.schema import Vector
 from coop_localization.site.settings import Site
@@ -54,6 +55,14 @@ def _drones(site: Site) -> Iterator[Finding]:
         if drone.fence is not None and not _inside(drone.fence, drone.position):
             text = f"{name} starts outside its fence, and will head into it once enabled."
             yield Finding("outside_fence", name, text)
+        if drone.fence is not None:
+            least = 2 * POSE_SIGMAS * drone.position_sigma
+            if min(b - a for a, b in zip(drone.fence.min, drone.fence.max, strict=True)) < least:
+                text = (
+                    f"The fence of {name} is less than {least:g} m across, which its "
+                    "`position_sigma` is too large to keep it in. It will hold to the middle."
+                )
+                yield Finding("thin_fence", name, text)
         if any(_inside(box, drone.position) for box in site.keep_out):
             yield Finding("in_keep_out", name, f"{name} starts inside a keep-out box.")
 

@@ -1,6 +1,7 @@
 """Which group of agents a drone takes on, however far away. Drones settle it by their claims."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from coop_localization.datatypes import Array
 from coop_localization.planning.finding import where_to_look
 from coop_localization.planning.forecast import Forecast
-from coop_localization.planning.geometry import beyond, lengths
+from coop_localization.planning.geometry import as_boxes, beyond, lengths
 from coop_localization.planning.limits import Limits
 from coop_localization.planning.situation import Situation
 from coop_localization.site.settings import Site
@@ -34,10 +35,11 @@ def service_radius(site: Site, limits: Limits) -> float:
     return NEAR * site.ranging.reach if site.ranging.reach else TRAVEL * limits.speed
 
 
-def dispatch(
+def errands(
     site: Site, name: str, limits: Limits, situation: Situation, forecast: Forecast
-) -> Errand | None:
-    """The group with the most unclaimed need for the flight to it; None if none can be reached."""
+) -> Iterator[Errand]:
+    """The group with the most unclaimed need for the flight to it; then, for as long as it is
+    asked again, the best without the agents that it has offered."""
     agents, reach = situation.agents, site.ranging.reach
     radius = service_radius(site, limits)
     rows = {agent.name: row for row, agent in enumerate(agents)}
@@ -55,13 +57,23 @@ def dispatch(
         if (row := rows.get(peer.target)) is not None:
             distance = max(math.dist(peer.position, places[:, row]) - radius, 0.0)
             lead = flights[row] - distance / limits.peer_speed(peer.name)
+            ours, theirs = (_gets_near(site, n, places[:, row], radius) for n in (name, peer.name))
+            if ours != theirs:
+                lead = -math.inf if ours else math.inf
             if lead > _DEAD_HEAT or (lead >= -_DEAD_HEAT and peer.name < name):
                 needs[groups[row]] = np.minimum(needs[groups[row]], TAKEN) / 2
 
-    # The extra share makes the neediest of a group its target.
-    worth = (groups @ needs + 0.2 * needs) / (1.0 + flights / TRAVEL) * (needs > 0.0)
+    appeal = 1.0 / (1.0 + flights / TRAVEL)
     if situation.target in rows:
         row = rows[situation.target]
-        worth[groups[row]] *= RESOLVE if flights[row] > 0.0 else LOYALTY
-    best = int(worth.argmax())
-    return Errand(agents[best].name, places[:, best], radius) if worth[best] > 0.0 else None
+        appeal[groups[row]] *= RESOLVE if flights[row] > 0.0 else LOYALTY
+    while needs.max() > 0.0:
+        # The extra share makes the neediest of a group its target.
+        best = int(((groups @ needs + 0.2 * needs) * appeal * (needs > 0.0)).argmax())
+        yield Errand(agents[best].name, places[:, best], radius)
+        needs[best] = 0.0
+
+
+def _gets_near(site: Site, drone: str, place: Array, radius: float) -> bool:
+    fence = site.anchors[drone].fence
+    return fence is None or bool(beyond(as_boxes([fence])[0], place[:, None])[0] <= radius)

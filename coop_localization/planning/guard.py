@@ -20,6 +20,7 @@ _FACES = np.vstack([-np.eye(3), np.eye(3)])
 _PROJECTIONS = 8
 _UNSEEN_DELAY = 0.2  # s; stamps from a clock that runs ahead hide how late they are
 _WIDEST_FAN = math.radians(70.0)  # leaves room to back away
+_CROWDED_FAN = math.radians(35.0)  # and from several at once, when they are already too close
 
 
 class Walls(NamedTuple):
@@ -60,7 +61,9 @@ def walls(
         if peer.present and (separation := limits.separation(peer.name)):
             flown = limits.peer_speed(peer.name) * peer.age
             unseen = limits.peer_speed(peer.name) * _UNSEEN_DELAY
-            for way in _fan(peer.position - position, flown + unseen):
+            crowded = math.dist(peer.position, position) < separation - SLACK
+            widest = _CROWDED_FAN if crowded else _WIDEST_FAN
+            for way in _fan(peer.position - position, flown + unseen, widest):
                 ways.append(way)
                 keeps.append(separation + flown)
                 shares.append(0.5)  # the peer may use up the other half
@@ -76,7 +79,7 @@ def walls(
     return Walls(directions, limits.approach_speed(gap, reaction), names)
 
 
-def _fan(way: Array, doubt: float) -> list[Array]:
+def _fan(way: Array, doubt: float, widest: float) -> list[Array]:
     """`way`, and four as long that enclose the directions to all places within `doubt` of its end.
 
     Without them, flying sideways past a peer's last known place could be flying straight at it.
@@ -89,7 +92,7 @@ def _fan(way: Array, doubt: float) -> list[Array]:
     side = np.array([-y, x, 0.0]) / level if level > TINY else np.array([1.0, 0.0, 0.0])
     up = np.array([-z * side[1], z * side[0], x * side[1] - y * side[0]])
     spread = math.sqrt(2.0) * math.tan(math.asin(min(doubt / distance, 1.0)))
-    angle = min(math.atan(spread), _WIDEST_FAN)
+    angle = min(math.atan(spread), widest)
     across = (distance * side, -distance * side, up, -up)
     return [way, *(math.cos(angle) * way + math.sin(angle) * tilt for tilt in across)]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from coop_localization.datatypes import Array
 from coop_localization.planning import geometry
-from coop_localization.planning.limits import SLACK, Limits
+from coop_localization.planning.limits import BERTH, SLACK, Limits
 from coop_localization.planning.search import Level, Term
 from coop_localization.planning.situation import Situation
 
@@ -14,7 +14,6 @@ from coop_localization.planning.situation import Situation
 # which is already too close to something still has a best way out.
 _PRICE = 1e4
 _NOTICE = 0.5  # s
-_BERTH = 2.0 * SLACK  # m; plans keep this much more than the last check, so that it rarely acts
 
 
 class Hazards(Term):
@@ -24,11 +23,14 @@ class Hazards(Term):
         self, limits: Limits, situation: Situation, fence: Array, times: Array, scale: float
     ) -> None:
         """`times`, (steps + 1,), are those of the waypoints; `scale` is that of the other terms."""
-        self._limits, self._fence, self._price = limits, fence, _PRICE * scale
+        self._limits, self._price = limits, _PRICE * scale
+        # In a fence thinner than the pose's noise, chasing that noise would outweigh all else.
+        middle = geometry.grown(np.array([fence.mean(axis=0)] * 2), max(limits.margin / 2, SLACK))
+        self._fence = geometry.hull(fence, middle.T)
         gaps = -geometry.depths(limits.keep_out, situation.position[:, None])[:, 0]
         boxes, gaps = limits.keep_out[gaps > 0.0], gaps[gaps > 0.0]  # it may leave one it is in
         self._solid = geometry.grown(boxes, np.minimum(limits.margin, gaps / 2)[:, None, None])
-        self._padded = geometry.grown(boxes, limits.margin + _BERTH)
+        self._padded = geometry.grown(boxes, limits.margin + BERTH)
 
         spans = (times - situation.time)[:, None]
         self._spheres = []
@@ -43,7 +45,7 @@ class Hazards(Term):
             if peer.present and (separation := limits.separation(peer.name)):
                 path = peer.plan.positions(times) if peer.plan else peer.position + 0.0 * spans
                 doubt = 0.0 if peer.plan else limits.peer_speed(peer.name) * peer.age
-                self._spheres.append((peer.name, path, separation + doubt + _BERTH))
+                self._spheres.append((peer.name, path, separation + doubt + BERTH))
         self._paths = np.array([path for _, path, _ in self._spheres]).reshape(-1, len(times), 3)
         self._radii = np.array([radius for _, _, radius in self._spheres])
 
@@ -53,7 +55,7 @@ class Hazards(Term):
     def crowding(self, position: Array) -> str:
         """The robot whose clearance a position is in at the start, or an empty string."""
         for name, path, radius in self._spheres:
-            if math.dist(position, path[0]) < radius - _BERTH:
+            if math.dist(position, path[0]) < radius - BERTH:
                 return name
         return ""
 
@@ -68,7 +70,7 @@ class Hazards(Term):
         near = geometry.overlapping(self._padded, geometry.hull(region, stops))
         if near.any():
             past += np.maximum(geometry.depths(self._padded[near], ends), 0.0).sum(axis=0)
-            past += _BERTH * geometry.blocked(self._solid[near], ends, stops)
+            past += BERTH * geometry.blocked(self._solid[near], ends, stops)
             past[geometry.blocked(self._solid[near], starts, ends)] = np.inf
 
         legs = self._paths[:, level.step : level.step + 2]

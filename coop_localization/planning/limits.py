@@ -18,6 +18,7 @@ POSE_SIGMAS = 4.0  # of a drone's own position: kept from every limit
 AGENT_SIGMAS = 2.5  # of an agent's root-mean-square error: added to the clearance
 WIDENING = 3.0  # m; that addition stops here, or at the clearance if that is more
 SLACK = 0.05  # m, for a vehicle that follows its commands less than perfectly
+BERTH = 2.0 * SLACK  # m that plans keep from a limit, so that the last check rarely acts
 BRAKING_SHARE = 0.5  # of the acceleration limit, as several limits may need braking at once
 
 

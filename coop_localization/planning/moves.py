@@ -1,12 +1,15 @@
 """The controls that a search may choose from, and where they lead."""
 
+from __future__ import annotations
+
+import copy
 import math
 
 import numpy as np
 
 from coop_localization.datatypes import Array
 from coop_localization.planning.geometry import TINY, lengths, shrunk
-from coop_localization.planning.limits import SLACK, Limits
+from coop_localization.planning.limits import BERTH, Limits
 from coop_localization.site.planning import Planning
 
 
@@ -49,6 +52,13 @@ class Moves:
         # near misses that would fill the beam with copies of one path.
         self.cell = self.stride / (256.0 if self.exact else 4.0)
 
+    def aimed_at(self, offset: Array) -> Moves:
+        """These, and two straight toward a place that the others could miss or overshoot."""
+        aimed = copy.copy(self)
+        velocity = offset / max(self.period, math.hypot(*offset) / self.speed)
+        aimed.controls = np.column_stack([self.controls, velocity, velocity / 3])
+        return aimed
+
     def expand(
         self, positions: Array, velocities: Array, fence: Array | None
     ) -> tuple[Array, Array]:
@@ -56,7 +66,7 @@ class Moves:
         limits, starts = self._limits, positions[:, None, :]
         wanted = self.controls[:, :, None]
         if fence is not None:  # slide along the fence, no faster than can stop at it
-            low, high = shrunk(fence, 2.0 * SLACK)[:, :, None, None]
+            low, high = shrunk(fence, BERTH)[:, :, None, None]
             wanted = np.maximum(wanted, -limits.approach_speed(starts - low, self.period))
             wanted = np.minimum(wanted, limits.approach_speed(high - starts, self.period))
         if math.isinf(limits.acceleration):

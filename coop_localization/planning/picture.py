@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from coop_localization.clocks import ClockAligner
-from coop_localization.datatypes import Array, Belief, Status
-from coop_localization.motion import acceleration_noise, predict
-from coop_localization.planning.geometry import as_boxes, grown, lengths
+from coop_localization.datatypes import Array, Belief
+from coop_localization.motion import predict
+from coop_localization.planning.expected import expected_agents
+from coop_localization.planning.geometry import grown, lengths
 from coop_localization.planning.limits import Limits
 from coop_localization.planning.plan import MAX_RELAYED, Plan
 from coop_localization.planning.situation import Peer
@@ -106,7 +107,7 @@ class Picture:
     def agents(self, now: float, here: Array) -> tuple[Belief, ...]:
         """The agents to plan for, predicted to now."""
         if self._expected is None:
-            self._expected = _expected_agents(self._site, now)
+            self._expected = expected_agents(self._site, now)
         known = self._expected | self._agents
         unheard = [
             name
@@ -191,27 +192,3 @@ def _tamed(belief: Belief) -> Belief:
     share = _VAGUEST / spread
     modes = tuple(mode._replace(covariance=share * mode.covariance) for mode in belief.modes)
     return replace(belief, covariance=share * belief.covariance, modes=modes)
-
-
-def _expected_agents(site: Site, now: float) -> dict[str, Belief]:
-    """Where to look for agents that have not been heard: their priors, else anywhere in bounds."""
-    expected: dict[str, Belief] = {}
-    if site.planner.data_reach is None:
-        return expected  # one that is not heard is not running
-    for name, agent in site.agents.items():
-        if agent.prior is not None:
-            position, sigma = np.array(agent.prior.position), np.array(agent.prior.sigma)
-        elif site.bounds is not None:
-            low, high = as_boxes([site.bounds])[0]
-            position, sigma = (low + high) / 2, (high - low) / 3
-        else:
-            continue
-        expected[name] = Belief(
-            name,
-            now,
-            Status.STARTING,
-            np.concatenate([position, np.zeros(3)]),
-            np.diag(np.concatenate([sigma**2, np.zeros(3)])),
-            acceleration_noise(agent),
-        )
-    return expected

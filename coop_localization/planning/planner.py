@@ -21,6 +21,8 @@ from coop_localization.planning.policies import Policy
 from coop_localization.planning.situation import Situation
 from coop_localization.site.settings import Site
 
+_COINCIDENT = 0.01  # m
+
 
 class Planner:
     """Each period: `adopt(search(situation(now)))`. At any rate: `command(now)`.
@@ -33,6 +35,9 @@ class Planner:
         self.dropped: Counter[str] = Counter()
         self._site = site
         self._seed = (seed, zlib.crc32(name.encode()))
+        # Two drones in one place, with one view, would make the same moves for ever.
+        turn = math.tau * sorted(site.mobile_anchors).index(name) / len(site.mobile_anchors) + 1.0
+        self._nudge = 3.0 * _COINCIDENT * np.array([math.cos(turn), math.sin(turn), 0.0])
         self._limits = Limits(site, name)
         self._policy = Policy(site, name, self._limits)
         self.reset()
@@ -78,9 +83,12 @@ class Planner:
         agents, peers = picture.agents(now, here), picture.peers(now, here)
         active = (peer.position for peer in peers if peer.plan is not None)
         self._log.note(now, here, active, agents, target)
+        start = here + flight.drift(now)[-1]
+        if any(math.dist(peer.position, here) < _COINCIDENT for peer in peers):
+            start += self._nudge
         return Situation(
             now,
-            here + flight.drift(now)[-1],
+            start,
             flight.velocity(now),
             agents,
             peers,

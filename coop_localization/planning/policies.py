@@ -1,13 +1,15 @@
 """From a situation to a plan. Each policy is a set of terms for the same search and limits."""
 
+import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from coop_localization.datatypes import Array
+from coop_localization.datatypes import MAX_MAGNITUDE, Array
 from coop_localization.planning.cooperative import CooperativeCost
-from coop_localization.planning.dispatch import dispatch
+from coop_localization.planning.dispatch import errands
 from coop_localization.planning.fisher import PaperCost
 from coop_localization.planning.forecast import Forecast
 from coop_localization.planning.geometry import grown, hull
@@ -15,7 +17,7 @@ from coop_localization.planning.hazards import Hazards
 from coop_localization.planning.limits import Limits
 from coop_localization.planning.moves import Moves
 from coop_localization.planning.plan import Plan
-from coop_localization.planning.route import route
+from coop_localization.planning.route import obstacles_from, route
 from coop_localization.planning.search import Term, tree_search
 from coop_localization.planning.situation import Situation
 from coop_localization.planning.steering import Effort, Follow, Pull
@@ -25,6 +27,8 @@ from coop_localization.site.settings import Site
 TURNING = 0.1  # of a change of velocity as large as the speed limit
 MOVING = 0.002  # of a step at full speed
 PULL = 2.0  # of each stride still to go to a far group
+
+_MOST_ROUTES = 8  # tried for one plan
 
 
 @dataclass
@@ -114,40 +118,44 @@ class Policy:
         cost = CooperativeCost(site, self._name, situation, forecast, aim.horizon)
         if cost.rows:
             aim.terms.append(cost)
-        errand = dispatch(site, self._name, limits, situation, forecast)
-        if errand is None:
+        start, cut_off = situation.position, []
+        offers = errands(site, self._name, limits, situation, forecast)
+        for errand in itertools.islice(offers, _MOST_ROUTES):
+            way = route(limits, start, errand.place, aim.fence)
+            short = math.dist(way[-1], errand.place)
+            if short >= (site.ranging.reach or math.inf):
+                cut_off.append(errand.target)
+                continue
+            # The route ends as near as the limits allow, which may use up some of the radius.
+            radius = max(errand.radius**2 - short**2, (errand.radius / 3) ** 2) ** 0.5
+            price = PULL / self._moves.stride
+            aim.terms.append(Pull(way, obstacles_from(limits, start), radius, price))
+            if len(way) > 2 and not self._moves.exact:
+                aim.moves = self._moves.aimed_at(way[1] - start)
+            aim.target = errand.target
             return
-        way = route(limits, situation.position, errand.place, aim.fence)
-        if way is None:
-            aim.notes.append(f"no way to {errand.target} around the keep-out boxes")
-            return
-        # The route ends as near as the limits allow, which may use up some of the radius.
-        short = float(np.linalg.norm(way[-1] - errand.place))
-        radius = max(errand.radius**2 - short**2, (errand.radius / 3) ** 2) ** 0.5
-        aim.terms.append(Pull(way, limits.keep_out, radius, PULL / self._moves.stride))
-        aim.target = errand.target
+        if cut_off:
+            aim.notes.append(f"no way to {cut_off[0]} around the keep-out boxes")
 
     def _way_back(self, situation: Situation, breach: str) -> _Aim:
         """To the nearest allowed place, straying no further from the fence than the boxes force."""
         limits, start = self._limits, situation.position
         fence = hull(limits.inner_fence, start[:, None])
         way = route(limits, start, start, fence)
-        if way is None and breach == "outside the fence":
-            anywhere = grown(fence, np.inf)
+        if limits.breach(way[-1]) and breach == "outside the fence":
+            anywhere = grown(fence, MAX_MAGNITUDE)
             anywhere[0, 2] = fence[0, 2]  # but never lower
             way = route(limits, start, start, anywhere)
-        if way is None:
+        if limits.breach(way[-1]):
             aim = self._hover(fence)
             aim.notes.append(f"no safe move: {breach}, with no way back")
             return aim
         terms = [
-            Pull(way, limits.keep_out, 0.0, 1.0 / self._gentle.stride),
+            Pull(way, obstacles_from(limits, start), 0.0, 1.0 / self._gentle.stride),
             Effort(self._gentle.speed, TURNING, MOVING),
         ]
-        horizon = max(self._settings.horizon, 3)
-        return _Aim(
-            terms, horizon, hull(fence, way.T), self._gentle, notes=[f"{breach}: returning"]
-        )
+        horizon, moves = max(self._settings.horizon, 3), self._gentle.aimed_at(way[1] - start)
+        return _Aim(terms, horizon, hull(fence, way.T), moves, notes=[f"{breach}: returning"])
 
     def _hover(self, fence: Array) -> _Aim:
         return _Aim([Follow(np.zeros(3))], 1, fence, self._gentle)

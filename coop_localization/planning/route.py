@@ -6,48 +6,61 @@ import numpy as np
 
 from coop_localization.datatypes import Array
 from coop_localization.planning import geometry
-from coop_localization.planning.limits import SLACK, Limits
+from coop_localization.planning.limits import BERTH, Limits
 
-_BERTH = 6.0 * SLACK  # m between a route's corners and a box's margin
+_CORNER_BERTH = 2.0 * BERTH  # m more, between a route's corners and a box
 _MOST_BOXES = 24  # whose corners are tried, nearest first; all of them block
 
 
-def route(limits: Limits, start: Array, goal: Array, fence: Array) -> Array | None:
-    """(points, 3) from `start` to the free place nearest `goal`, within `fence`; None if no way.
+def route(limits: Limits, start: Array, goal: Array, fence: Array) -> Array:
+    """(points, 3) from `start` to as near `goal` as a way leads within `fence`; at least two.
 
-    A* over the boxes' corners. A box that holds the start does not block the way out of it.
+    A* over the boxes' corners, through no gap that the search would refuse.
     """
     goal = _free_place(limits, goal)
-    gaps = -geometry.depths(limits.keep_out, start[:, None])[:, 0]
-    boxes, gaps = limits.keep_out[gaps > 0.0], gaps[gaps > 0.0]
-    solid = geometry.grown(boxes, np.minimum(limits.margin, gaps / 2)[:, None, None])
-    if geometry.depths(limits.keep_out, goal[:, None]).max(initial=-1.0) >= 0.0:
-        return None
-    if not geometry.blocked(solid, start[:, None], goal[:, None])[0]:
+    gaps, padded, near_start = _obstacles(limits, start)
+    if not geometry.blocked(near_start, start[:, None], goal[:, None])[0]:
         return np.array([start, goal])
 
-    nearest = geometry.grown(boxes[gaps.argsort()[:_MOST_BOXES]], limits.margin + _BERTH)
-    corners = np.clip(_corners(nearest, start, goal), fence[0], fence[1])
+    nearest = geometry.grown(padded[gaps.argsort()[:_MOST_BOXES]], _CORNER_BERTH)
+    corners = np.clip(_corners(nearest, start, goal), *geometry.shrunk(fence, BERTH))
     nodes = np.vstack([start, goal, np.unique(corners, axis=0)]).T
-    remaining = geometry.lengths(nodes - goal[:, None])
+    shortfalls = geometry.lengths(nodes - goal[:, None])
+    remaining = shortfalls.copy()
     travelled = np.full(nodes.shape[1], np.inf)
     travelled[0] = 0.0
     parents = np.zeros(nodes.shape[1], dtype=int)
-    while True:
-        node = int((travelled + remaining).argmin())
+    while (node := int((travelled + remaining).argmin())) != 1:
         if np.isinf(travelled[node] + remaining[node]):
-            return None
-        if node == 1:
+            node = int(np.where(np.isinf(travelled), np.inf, shortfalls).argmin())
             break
         remaining[node] = np.inf
         here = nodes[:, node, None]
         through = travelled[node] + geometry.lengths(nodes - here)
-        better = (through < travelled - 1e-9) & ~geometry.blocked(solid, here, nodes)
+        hidden = geometry.blocked(padded if node else near_start, here, nodes)
+        better = (through < travelled - 1e-9) & ~hidden
         travelled[better], parents[better] = through[better], node
-    order = [1]
+    order = [node, int(parents[node])]
     while order[-1] != 0:
         order.append(int(parents[order[-1]]))
     return nodes[:, order[::-1]].T
+
+
+def obstacles_from(limits: Limits, start: Array) -> Array:
+    """The boxes, with their padding, that block a straight flight from `start`."""
+    return _obstacles(limits, start)[2]
+
+
+def _obstacles(limits: Limits, start: Array) -> tuple[Array, Array, Array]:
+    """Each box's distance, the box padded, and the same cut back to leave `start` outside.
+
+    A box that holds the start does not block the way out of it.
+    """
+    gaps = -geometry.depths(limits.keep_out, start[:, None])[:, 0]
+    boxes, gaps = limits.keep_out[gaps > 0.0], gaps[gaps > 0.0]
+    padding = limits.margin + BERTH
+    cut_back = geometry.grown(boxes, np.minimum(padding, 0.99 * gaps)[:, None, None])
+    return gaps, geometry.grown(boxes, padding), cut_back
 
 
 def _corners(boxes: Array, start: Array, goal: Array) -> Array:
@@ -64,13 +77,13 @@ def _corners(boxes: Array, start: Array, goal: Array) -> Array:
 
 def _free_place(limits: Limits, goal: Array) -> Array:
     """The nearest place inside the fence and clear of the boxes, if one is found."""
-    fence = geometry.shrunk(limits.inner_fence, 2.0 * SLACK)
+    fence = geometry.shrunk(limits.inner_fence, BERTH)
     goal = np.clip(goal, fence[0], fence[1])
-    padded = geometry.grown(limits.keep_out, limits.margin + 2.0 * SLACK)
+    padded = geometry.grown(limits.keep_out, limits.margin + BERTH)
     if geometry.depths(padded, goal[:, None]).max(initial=-1.0) < 0.0:
         return goal
     # The nearest point outside a union of boxes has each coordinate on a face, or the goal's own.
-    faces = geometry.grown(limits.keep_out, limits.margin + _BERTH).reshape(-1, 3)
+    faces = geometry.grown(padded, _CORNER_BERTH).reshape(-1, 3)
     choices = []
     for axis in range(3):
         values = np.unique(np.clip([goal[axis], *faces[:, axis]], *fence[:, axis]))

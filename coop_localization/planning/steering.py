@@ -35,7 +35,7 @@ class Pull(Term):
         legs = geometry.lengths(np.diff(route, axis=0).T)
         self._corners = route[1:, :, None]
         self._rests = legs[::-1].cumsum()[::-1] - legs
-        self._boxes = boxes[geometry.depths(boxes, route[0, :, None])[:, 0] < 0.0]
+        self._boxes = boxes
         self._radius, self._price = radius, price
 
     def cost(self, level: Level) -> Array:

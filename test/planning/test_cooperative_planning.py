@@ -1,5 +1,6 @@
 """The cooperative cost, and how drones find and share their work."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -145,6 +146,49 @@ def test_it_gives_up_on_an_agent_that_never_answers(reach):
     rig = Rig(site, agents, tick=1.0)
     assert rig.fly(5).plans["drone"].target == "gone"
     assert rig.fly(85).track()[:, 0].max() > 110
+
+
+@pytest.mark.parametrize("far_side", [62, 121], ids=["behind a wall", "deep in a box"])
+def test_an_agent_that_it_cannot_get_to_does_not_keep_it_from_the_others(far_side):
+    anchors = {"drone": drone((45, 20, 5), fence=box((0, 0, 3), (120, 40, 8)))}
+    site = make_site(anchors, "ab", reach=15, keep_out=[box((60, -1, 0), (far_side, 41, 9))])
+    cut_off, other = belief("a", (100, 20, 1), 6.0), belief("b", (5, 20, 1), 1.0)
+    assert plan_once(site, [cut_off, other]).target == "b"
+    assert plan_once(site, [cut_off]).note == "no way to a around the keep-out boxes"
+
+
+def test_it_serves_an_agent_behind_a_barrier_from_as_near_as_it_can_get():
+    anchors = {"drone": drone((20, 5, 5), fence=box((0, 0, 3), (120, 40, 8)), **FAST)}
+    site = make_site(anchors, reach=15, keep_out=[box((60, -1, 0), (62, 41, 9))])
+    end = Rig(site, [belief("walker", (68, 30, 1), 1.0)], tick=0.25).fly(12).track()[-1]
+    assert np.linalg.norm(end - (68, 30, 1)) < 15
+
+
+@pytest.mark.parametrize(("reach", "sought"), [(30, "far"), (300, "near")])
+def test_it_looks_for_an_agent_without_a_prior_that_the_masts_may_not_reach(reach, sought):
+    anchors = {"drone": drone((5, 5, 9), **FAST), "mast": Anchor(position=(0, 0, 3))}
+    site = make_site(anchors, ("near", "far"), reach=reach, bounds=box((0, 0, 0), (200, 60, 3)))
+    assert plan_once(site, [belief("near", (9, 9, 1))]).target == sought
+
+
+def test_a_drone_that_its_fence_keeps_far_off_leaves_the_group_to_one_that_gets_near():
+    anchors = {
+        "a": drone((50, 15, 5), fence=box((0, 0, 3), (56, 30, 8))),
+        "b": drone((5, 5, 5), fence=box((0, 0, 3), (99, 30, 8))),
+    }
+    agents = [belief("east", (70, 15, 1), 6.0), belief("west", (5, 20, 1), 1.0)]
+    rig = Rig(make_site(anchors, ("east", "west"), reach=15), agents, tick=0.25).fly(4)
+    assert (rig.plans["a"].target, rig.plans["b"].target) == ("west", "east")
+
+
+@pytest.mark.parametrize("planner", [{}, {"policy": "static"}, {"cost": "paper"}])
+@pytest.mark.parametrize(("count", "side"), [(2, 0.0), (3, 0.0), (3, 0.8), (4, 0.8)])
+def test_drones_that_start_in_one_place_or_on_one_pad_spread_out(count, side, planner):
+    anchors = {f"d{k}": drone((side * (k % 2), side * (k // 2), 5), **FAST) for k in range(count)}
+    site = make_site(anchors, reach=30, **planner)
+    rig = Rig(site, [belief("walker", (10, 5, 1), 1.0)], tick=0.25).fly(8)
+    for one, other in itertools.combinations(rig.positions.values(), 2):
+        assert np.linalg.norm(one - other) > 2
 
 
 def two_groups(**planner):

@@ -174,6 +174,40 @@ def test_a_drone_outside_its_limits_returns_by_a_safe_way(start, planner):
     assert track[:, 2].min() >= min(start[2], 2)
 
 
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(
+    st.sampled_from([((0, 0, 2), (0, 0, -1)), ((20, 0, 5), (1, 0, 0)), ((5, 0, 5), (1, 0, 0))]),
+    st.sampled_from([0.1, 0.2, 0.5, 1.3, 2.0]),
+    st.sampled_from([(2.0, 2.0), (8.0, 4.0), (15.0, None)]),
+    st.sampled_from([0.5, 1.0, 3.0]),
+)
+def test_it_returns_however_short_the_way_is_beside_its_stride(face, depth, vehicle, period):
+    start = np.add(face[0], depth * np.array(face[1]))
+    anchor = drone(start, fence=FENCE, max_speed=vehicle[0], max_acceleration=vehicle[1])
+    hut = box((5, -6, 0), (15, 6, 20))
+    site = make_site({"drone": anchor}, keep_out=[hut], period=period, policy="static")
+    rig = Rig(site, [belief("walker", (-15, 15, 1))], tick=0.25, lag=0.3).fly(10)
+    assert "returning" in rig.commands["drone"][0].reason
+    assert rig.commands["drone"][-1].reason == ""
+    assert inside(rig.track()[-1:], FENCE) & ~inside(rig.track()[-1:], hut)
+
+
+@pytest.mark.parametrize(("height", "sigma"), [(0.0, 0.02), (1.0, 0.15), (2.0, 0.3)])
+def test_a_fence_thinner_than_its_poses_noise_does_not_freeze_it(height, sigma):
+    fence = box((0, -9, 5 - height / 2), (80, 9, 5 + height / 2))
+    site = make_site({"drone": drone((9, 0, 5), fence=fence, position_sigma=sigma)}, reach=15)
+    track = Rig(site, [belief("walker", (70, 0, 1), 2.0)], tick=0.25, lag=0.3).fly(20).track()
+    assert track[-1, 0] > 35
+    assert np.abs(track[:, 2] - 5).max() < 0.02 + 2 * sigma
+
+
+@pytest.mark.parametrize(("top", "sigma"), [(6.0, 0.0), (5.9, 0.0), (5.5, 0.05)])
+def test_it_goes_round_a_wall_that_leaves_too_little_room_above(top, sigma):
+    anchor = drone((14, 5, 4), position_sigma=sigma, fence=box((0, 0, 3), (60, 30, 6)))
+    site = make_site({"drone": anchor}, reach=15, keep_out=[box((20, -1, 0), (22, 12, top))])
+    assert Rig(site, [belief("walker", (55, 5, 1), 2.0)], tick=0.25).fly(18).track()[-1, 0] > 25
+
+
 def test_a_drone_with_no_safe_move_hovers_and_says_why():
     site = make_site({"drone": drone((0, 0, 4), fence=FENCE)}, keep_out=[box([-50] * 3, [50] * 3)])
     rig = Rig(site, [belief("walker", (9, 0, 1))]).fly(3)

@@ -41,6 +41,7 @@ def test_no_fix_where_too_few_anchors_are_in_reach():
         ({"M": {**DRONE, "vehicle": "px4"}}, {}, "no_fence"),
         ({"M": {**DRONE, "fence": {"min": [0, 0, 3], "max": [8, 6, 5]}}}, {}, "outside_fence"),
         ({"M": DRONE}, {"keep_out": [BOUNDS]}, "in_keep_out"),
+        ({"M": {**DRONE, "fence": BOUNDS, "position_sigma": 2}}, {}, "thin_fence"),
         (
             rig.ROOM,
             {"bounds": BOUNDS, "tag": {"prior": {"position": [30, 0, 1]}}},
