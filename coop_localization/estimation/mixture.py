@@ -9,6 +9,7 @@ from coop_localization.estimation import error_samples
 from coop_localization.estimation.birth import cover_sphere
 from coop_localization.estimation.bounds import weigh_by_bounds
 from coop_localization.estimation.cooperation import carry_errors, tempered_gains
+from coop_localization.estimation.hedging import hedged
 from coop_localization.estimation.hypotheses import Hypotheses
 from coop_localization.estimation.lasting_errors import LastingErrors
 from coop_localization.estimation.observation import Observation
@@ -54,6 +55,9 @@ class MixtureBP:
         if track.is_new or track.interval > _QUICK:
             prior = _split_at_folds(prior, ranges)
         fit = update(prior, ranges)
+        if hedge := hedged(prior, fit):
+            prior, left_out = hedge
+            fit = update(prior, ranges, left_out)
         posterior, samples = fit.posterior, track.samples
         if samples is not None:
             posterior, samples = self._cooperate(track, prior, fit, samples, observations, ranges)

@@ -54,11 +54,15 @@ class Fit:
     bends: Array  # (H, M) the variance that linearising leaves, over that of the other errors
     innovations: Array  # (H, M) m
     rejected: NDArray[np.bool_]  # (H, M)
+    precisions: Array  # (H, M, M) of the innovations; zero for the rejected ranges
 
 
-def update(prior: Hypotheses, ranges: RangeSet) -> Fit:
+def update(prior: Hypotheses, ranges: RangeSet, left_out: NDArray[np.bool_] | None = None) -> Fit:
     """Iterated posterior linearisation: each round fits the ranges over the last round's result,
-    then updates the prior afresh, so that no range counts twice."""
+    then updates the prior afresh, so that no range counts twice.
+
+    `left_out` (H, M) marks at most one range a hypothesis that it must take for an outlier.
+    """
     means, covariances = prior.means, prior.covariances
     weights = prior.weights
     identity = np.eye(len(ranges.distances))
@@ -81,7 +85,9 @@ def update(prior: Hypotheses, ranges: RangeSet) -> Fit:
         assumed = noise + peer_variances
         projected = slopes @ prior.covariances  # (H, M, n)
         expected = projected @ slopes.swapaxes(1, 2) + assumed[:, None] * identity
-        precisions, rejected, log_likelihoods = _gate(innovations, expected, ranges.long_gates)
+        precisions, rejected, log_likelihoods = _gate(
+            innovations, expected, ranges.long_gates, left_out
+        )
 
         gains = projected.swapaxes(1, 2) @ precisions
         means = prior.means + (gains @ innovations[..., None])[..., 0]
@@ -101,12 +107,21 @@ def update(prior: Hypotheses, ranges: RangeSet) -> Fit:
             break
     posterior = Hypotheses(weights, means, covariances)
     return Fit(
-        posterior, gains, slopes, directions, noise, peer_variances, bends, innovations, rejected
+        posterior,
+        gains,
+        slopes,
+        directions,
+        noise,
+        peer_variances,
+        bends,
+        innovations,
+        rejected,
+        precisions,
     )
 
 
 def _gate(
-    innovations: Array, expected: Array, long_gates: Array
+    innovations: Array, expected: Array, long_gates: Array, left_out: NDArray[np.bool_] | None
 ) -> tuple[Array, NDArray[np.bool_], Array | None]:
     """Leave out, worst first, each range that the prior and the other ranges contradict.
 
@@ -122,6 +137,8 @@ def _gate(
         own = precisions.diagonal(axis1=1, axis2=2)  # 1 / variance of each, given the others
         gates = np.where(pulls > 0.0, long_gates, GATE)
         scores = (pulls / gates) ** 2 / np.maximum(own, 1e-300)  # 0 for those left out
+        if left_out is not None:
+            scores = 2.0 * left_out
         if not scores.max() > 1.0:
             break
         rows = np.flatnonzero(scores.max(axis=1) > 1.0)
@@ -133,7 +150,9 @@ def _gate(
         rejected[rows, worst] = True
         # An outlier replaces the range's own density, and is never likelier than one at the gate.
         peak = 0.5 * (np.log(pivots) - _LOG_TWO_PI)
-        penalties[rows] += np.minimum(_OUTLIER_LOG_DENSITY - peak, -0.5 * gates[rows, worst] ** 2)
+        ceiling = -0.5 * (gates[rows, worst] if left_out is None else 0.0) ** 2
+        penalties[rows] += np.minimum(_OUTLIER_LOG_DENSITY - peak, ceiling)
+        left_out = None
     if count == 1:
         return precisions, rejected, None
     misfits = np.einsum("hm,hm->h", pulls, innovations)

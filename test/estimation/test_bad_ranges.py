@@ -273,3 +273,17 @@ def test_with_two_links_a_run_of_misfits_moves_the_track_only_a_little():
     result = run(site, resting, 6, alter=step_up)
     assert result.statuses(5) == {Status.TRACKING}
     assert result.errors(0).max() < 1.2
+
+
+@pytest.mark.parametrize("by", [1.5, 1.8, 2.4])
+def test_an_outlier_that_passes_for_a_turn_does_not_shut_out_the_ranges_after_it(by):
+    prior = "{position: [30, 0, 1], sigma: [0.3, 0.3, 0.1]}"
+    anchors = {"A": (0, 0, 1), "B": (35, 30, 1)}
+    site = room(f"tag: {{prior: {prior}}}", "ranging: {sigma: 0.1, rate: 1}", anchors)
+
+    def spoil(measured):
+        return lengthened(measured, by * (measured.time == 8 and measured.target == "A"))
+
+    result = run(site, lambda time: np.array([29.0 + time, 0, 1]), 12, rate=1, alter=spoil)
+    assert result.errors(9).max() < 0.5
+    assert result.coverage(8) == 1.0
