@@ -26,12 +26,17 @@ from coop_localization.site.loader import load_site
 
 SETTLING = 50.0  # s left out of the errors, but not of the safety figures
 DEFAULT, PARKED, PAPER = "Cooperative cost (the default)", "Parked drones", "The paper's cost"
+FIRST_SEED = 101  # the planner was tuned on others
+# At the scenario's own data reach a drone hears nearly everyone, and there is nothing to relay.
+SHORT, UNRELAYED = "Data reach of 80 m", "Data reach of 80 m, no relayed beliefs"
 SETTINGS = {
     PARKED: ["planner.policy=static"],
     PAPER: ["planner.cost=paper"],
     "Horizon 1": ["planner.horizon=1"],
     "Horizon 2": ["planner.horizon=2"],
     "Horizon 10": ["planner.horizon=10"],
+    SHORT: ["planner.data_reach=80"],
+    UNRELAYED: ["planner.data_reach=80"],
 }
 
 
@@ -47,8 +52,7 @@ def _one_hypothesis(situation, within, hypotheses=cooperative._hypotheses):
 
 
 def _where_expected(site, agent, situation):
-    place = agent.modes[0].position if agent.modes else agent.position
-    return place, 1.0
+    return (agent.modes[0] if agent.modes else agent).position, 1.0
 
 
 # The product has no switches for these, so each part is taken out from here.
@@ -62,16 +66,15 @@ REMOVALS = {
     ],
     "No reach in the cost": [(cooperative, "link_chance", lambda d, *_: np.ones_like(d))],
     "No separate hypotheses": [(cooperative, "_hypotheses", _one_hypothesis)],
-    "No curvature of ranges": [(CooperativeCost, "curvature", staticmethod(lambda *_: 0.0))],
     "No search for missing agents": [(dispatch, "where_to_look", _where_expected)],
-    "No relayed beliefs": [(Picture, "to_relay", lambda _: ())],
+    UNRELAYED: [(Picture, "to_relay", lambda _: ())],
 }
 
 
 class Run(NamedTuple):
     mean_squared_error: float
     coverage: float
-    median_error: float
+    mean_error: float
     breaches: int  # command intervals with a drone past its fence, a box or another's clearance
     drone_distance: float  # the least, m
     agent_distance: float
@@ -100,10 +103,8 @@ def fly(variant, seed, duration):
                 pairs = [(step.beliefs[name], step.truth[name]) for name in site.agents]
                 errors += [(squared_error(*pair), nees(*pair) <= NEES_99) for pair in pairs]
     tracks = {name: np.array([truth[name] for truth in truths]).T for name in truths[0]}
-    median = np.sqrt(np.median(errors, axis=0)[0])
-    return Run(
-        *np.mean(errors, axis=0), median, *safety(site, tracks), time.process_time() - started
-    )
+    mean = np.sqrt(np.array(errors)[:, 0]).mean()
+    return Run(*np.mean(errors, axis=0), mean, *safety(site, tracks), time.process_time() - started)
 
 
 def safety(site, tracks):
@@ -122,25 +123,28 @@ def safety(site, tracks):
     return int(breaches), apart.min(), distances(itertools.product(drones, site.agents)).min()
 
 
-def ratio(runs, others):
-    """Of RMSEs over the seeds that both have, with a 95 % interval from resampling the seeds."""
+def ratio(runs, others, of="mean_squared_error"):
+    """Of RMSEs or mean errors over the seeds that both have, with a 95 % interval from
+    resampling the seeds."""
+    power = 0.5 if of == "mean_squared_error" else 1.0
     errors = np.array(
-        [(a.mean_squared_error, b.mean_squared_error) for a, b in zip(runs, others, strict=False)]
+        [(getattr(a, of), getattr(b, of)) for a, b in zip(runs, others, strict=False)]
     )
     draws = np.random.default_rng(0).integers(len(errors), size=(2000, len(errors)))
-    low, high = np.percentile(np.sqrt(np.divide(*errors[draws].sum(axis=1).T)), [2.5, 97.5])
-    return f"{np.sqrt(np.divide(*errors.sum(axis=0))):.2f} ({low:.2f} to {high:.2f})"
+    low, high = np.percentile(np.divide(*errors[draws].sum(axis=1).T) ** power, [2.5, 97.5])
+    return f"{np.divide(*errors.sum(axis=0)) ** power:.2f} ({low:.2f} to {high:.2f})"
 
 
 def row(variant, runs, default):
-    squared, coverage, median, breaches, drones, agents, _ = np.transpose(runs)
+    squared, coverage, mean, breaches, drones, agents, _ = np.transpose(runs)
     cells = [
         variant,
         len(runs),
         f"{np.sqrt(squared.mean()):.2f}",
-        f"{np.median(median):.2f}",
         "" if runs is default else ratio(runs, default),
-        f"{100 * coverage.mean():.0f} %",
+        f"{mean.mean():.2f}",
+        "" if runs is default else ratio(runs, default, "mean_error"),
+        f"{100 * coverage.mean():.1f} %",
         int(breaches.sum()),
         f"{drones.min():.1f}",
         f"{agents.min():.1f}",
@@ -153,7 +157,7 @@ def main():
     parser.add_argument("--quick", action="store_true", help="two short runs of the headline rows")
     parser.add_argument("--seeds", type=int, default=50, help="for the headline rows")
     parser.add_argument(
-        "--part-seeds", type=int, default=12, help="for the other rows; 0 skips them"
+        "--part-seeds", type=int, default=30, help="for the other rows; 0 skips them"
     )
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     args = parser.parse_args()
@@ -165,13 +169,14 @@ def main():
         counts |= {name: part_seeds for name in [*REMOVALS, *SETTINGS] if name not in counts}
 
     print(
-        "| `rescue` | Seeds | RMSE, m | Median error, m | RMSE ÷ default's (95 %) | Inside 99 % "
-        "| Breaches | Nearest drone, m | Nearest agent, m |\n" + "|---" * 9 + "|"
+        "| `rescue` | Seeds | RMSE, m | ÷ default's | Mean error, m | ÷ default's | Inside 99 % "
+        "| Breaches | Nearest drone, m | Nearest agent, m |\n" + "|---" * 10 + "|"
     )
     results = {}
     with ProcessPoolExecutor(args.workers) as pool:
         for variant, count in counts.items():
-            runs = pool.map(fly, [variant] * count, range(1, count + 1), [duration] * count)
+            chosen = range(FIRST_SEED, FIRST_SEED + count)
+            runs = pool.map(fly, [variant] * count, chosen, [duration] * count)
             results[variant] = list(runs)
             print(row(variant, results[variant], results[DEFAULT]), flush=True)
 
@@ -182,6 +187,9 @@ def main():
         f"| RMSE ÷ the paper's cost's | {ratio(results[DEFAULT], results[PAPER])} | at most 0.8 |"
     )
     print(f"| Breaches in all {len(everything)} runs | {sum(r.breaches for r in everything)} | 0 |")
+    if part_seeds:
+        relaying = ratio(results[SHORT], results[UNRELAYED])
+        print(f"| RMSE ÷ that without relaying, at the short data reach | {relaying} | |")
     print(f"\nProcessor time: {sum(run.seconds for run in everything):.0f} s.")
 
 

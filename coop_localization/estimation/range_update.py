@@ -138,7 +138,7 @@ def _gate(
         gates = np.where(pulls > 0.0, long_gates, GATE)
         scores = (pulls / gates) ** 2 / np.maximum(own, 1e-300)  # 0 for those left out
         if left_out is not None:
-            scores = 2.0 * left_out
+            scores = np.where(left_out, 2.0, 0.0)
         if not scores.max() > 1.0:
             break
         rows = np.flatnonzero(scores.max(axis=1) > 1.0)

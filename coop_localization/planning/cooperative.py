@@ -56,7 +56,9 @@ class CooperativeCost(Term):
         self._noise = forecast.noise(period)[owners].transpose(1, 2, 0)[..., None]
         self._influence = forecast.influence(period)[owners]
         self._means = (positions + spans[:, None, None] * forecast.means[owners, 3:]).swapaxes(1, 2)
-        self._weights = weights / weights.sum()
+        # An agent that has not answered where it was expected is unlikely to do so now.
+        hopes = np.array([situation.searches[agent.name].hope for agent in situation.agents])
+        self._weights = hopes[owners] * weights / weights.sum()
         self._covariances = covariances.transpose(1, 2, 0)[..., None]
         self._rivals = rivals
         # The squared error that comes of not knowing which of two hypotheses is true.
@@ -79,7 +81,7 @@ class CooperativeCost(Term):
         distances = np.sqrt(np.einsum("ahmv,ahmv->hmv", ways, ways)) + TINY
         ways /= distances
         radial = np.maximum(_form(spread, ways), 0.0)
-        innovation = radial + self._variance + self.curvature(spread, radial, distances)
+        innovation = radial + self._variance
         chance = link_chance(distances, self._reach, np.sqrt(radial))
         worth = chance / innovation
         saving = worth * _form(np.einsum("abhv,bchv->achv", spread, weighted), ways)
@@ -101,12 +103,6 @@ class CooperativeCost(Term):
         self._covariances = state - gain[:, None] * (gain * worth[:, moves, parents])
         if self._ambiguous:
             self._doubt = self._doubts[:, moves, parents]
-
-    @staticmethod
-    def curvature(spread: Array, radial: Array, distances: Array) -> Array:
-        """The variance that a range gains as its sphere bends through a wide ellipsoid."""
-        bend: Array = (spread.trace()[:, None] - radial) / distances
-        return 0.5 * bend * bend
 
     @staticmethod
     def loss(errors: Array) -> Array:

@@ -28,6 +28,7 @@ class Errand(NamedTuple):
     target: str
     place: Array  # (3,)
     radius: float  # m; within this of the place, information alone steers
+    linked: bool  # the target has ranges to this drone now
 
 
 def service_radius(site: Site, limits: Limits) -> float:
@@ -70,7 +71,7 @@ def errands(
     while needs.max() > 0.0:
         # The extra share makes the neediest of a group its target.
         best = int(((groups @ needs + 0.2 * needs) * appeal * (needs > 0.0)).argmax())
-        yield Errand(agents[best].name, places[:, best], radius)
+        yield Errand(agents[best].name, places[:, best], radius, name in agents[best].neighbours)
         needs[best] = 0.0
 
 

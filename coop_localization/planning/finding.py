@@ -52,7 +52,9 @@ class SearchLog:
                 continue
             error = math.sqrt(abs(agent.position_covariance.trace()))
             spent = self._in_vain.pop(agent.name, 0.0) - _RECOVERY * span
-            if agent.name == target and math.dist(here, agent.position) < self._radius + 2 * error:
+            # The search begins where the agent is expected, not on the way there.
+            within = _SURELY * self._radius + 2 * error * (spent > 0.0)
+            if agent.name == target and math.dist(here, _expected_place(agent)) < within:
                 spent += span
             found = error < _MISSING or any(name in self._site.anchors for name in agent.neighbours)
             if spent > 0.0 and not found:
@@ -71,14 +73,18 @@ class SearchLog:
         }
 
 
+def _expected_place(agent: Belief) -> Array:
+    return agent.modes[0].position if agent.modes else agent.position
+
+
 def where_to_look(site: Site, agent: Belief, situation: Situation) -> tuple[Array, float]:
     """The likeliest place where no drone has looked lately, and the chance of finding it there."""
     reach, (trail, hope) = site.ranging.reach, situation.searches[agent.name]
-    place = agent.modes[0].position if agent.modes else agent.position
+    place = _expected_place(agent)
     spread = agent.covariance[:2, :2]
     if reach is None or spread.trace() < (reach / 4) ** 2:
         return place, hope
-    if trail.size == 0:  # a drone hears it now
+    if not (lengths(trail - place[:, None]) < _SURELY * reach).any():
         return place, hope
 
     if agent.modes:

@@ -63,7 +63,9 @@ def walls(
             unseen = limits.peer_speed(peer.name) * _UNSEEN_DELAY
             crowded = math.dist(peer.position, position) < separation - SLACK
             widest = _CROWDED_FAN if crowded else _WIDEST_FAN
-            for way in _fan(peer.position - position, flown + unseen, widest):
+            for way in _fan(
+                peer.position - position, 0.0 if peer.at_rest else flown + unseen, widest
+            ):
                 ways.append(way)
                 keeps.append(separation + flown)
                 shares.append(0.5)  # the peer may use up the other half

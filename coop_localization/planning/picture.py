@@ -174,7 +174,9 @@ class Picture:
             gap = math.dist(seen.position, seen.seen_from) - separation
             gap -= self._limits.peer_speed(name) * STALE
             tether = grown(np.array([seen.seen_from] * 2), max(gap, 0.0) / (2.0 * math.sqrt(3.0)))
-        return Peer(name, seen.position, SILENT, live, target, tether=tether)
+        return Peer(
+            name, seen.position, SILENT, live, target, tether=tether, at_rest=age >= patience
+        )
 
     def _surely_heard(self, there: Array, here: Array, belief: Belief | None = None) -> bool:
         reach = self._site.planner.data_reach

@@ -28,6 +28,9 @@ TURNING = 0.1  # of a change of velocity as large as the speed limit
 MOVING = 0.002  # of a step at full speed
 PULL = 2.0  # of each stride still to go to a far group
 
+# Flying straight at an agent says nothing of its bearing, so a drone that already ranges to it
+# need only close in at this share of its speed.
+SIDLING = 0.4
 _MOST_ROUTES = 8  # tried for one plan
 
 
@@ -128,8 +131,9 @@ class Policy:
                 continue
             # The route ends as near as the limits allow, which may use up some of the radius.
             radius = max(errand.radius**2 - short**2, (errand.radius / 3) ** 2) ** 0.5
-            price = PULL / self._moves.stride
-            aim.terms.append(Pull(way, obstacles_from(limits, start), radius, price))
+            stride = self._moves.stride
+            pace = SIDLING * stride if errand.linked and len(way) == 2 else math.inf
+            aim.terms.append(Pull(way, obstacles_from(limits, start), radius, PULL / stride, pace))
             if len(way) > 2 and not self._moves.exact:
                 aim.moves = self._moves.aimed_at(way[1] - start)
             aim.target = errand.target

@@ -17,6 +17,7 @@ class Peer(NamedTuple):
     target: str = ""  # the agent whose group it is thought to serve
     present: bool = True  # False once it has left data reach, so that it is not where it was
     tether: Array | None = None  # (2, 3) box to stay in while it is silent without cause
+    at_rest: bool = False  # silent for so long that it is taken to have stopped
 
 
 class Search(NamedTuple):

@@ -107,6 +107,23 @@ def test_it_finds_an_agent_beyond_its_horizon_behind_a_wall(reach, policy):
     assert np.linalg.norm(track[-1] - (200, 0, 1)) < (reach or 90)
 
 
+def test_it_closes_in_at_an_angle_on_an_agent_that_it_ranges_to():
+    """Head-on, its ranges would never narrow the ellipsoid across the line of flight."""
+    site = make_site({"drone": drone((0, 0, 9))})
+    agent = belief("walker", (60, 0, 1), (0.1, 8, 0.1), neighbours=("drone",))
+    path = plan_once(site, [agent]).waypoints
+    assert path[-1, 0] > 3
+    assert np.ptp(path[:, 1]) > 2
+
+
+def test_an_agent_is_first_sought_where_it_is_expected_and_at_its_full_need():
+    site = make_site({"drone": drone((0, 0, 9), **FAST)}, reach=30)
+    rig = Rig(site, [belief("walker", (150, 0, 1), (50, 50, 0.3))], tick=0.5).fly(12)
+    situation = rig.planners["drone"].situation(11.5)
+    place, chance = where_to_look(site, situation.agents[0], situation)
+    assert (place.tolist(), chance) == ([150, 0, 1], 1.0)
+
+
 def test_it_leaves_a_well_located_agent_for_a_poorly_located_one():
     masts = {f"m{i}": Anchor(position=p) for i, p in enumerate([(9, 0, 2), (0, 9, 5), (-7, -7, 0)])}
     site = make_site({"drone": drone((0, 0, 9), **FAST), **masts}, ("near", "far"), reach=25)
