@@ -21,11 +21,8 @@ class Effort(Term):
     def cost(self, level: Level) -> Array:
         change = geometry.lengths(level.velocities - level.start_velocities[:, None])
         backward = np.einsum("amv,av->mv", level.velocities, level.start_velocities) < -(_CREEP**2)
-        return (
-            self._reversing * backward
-            + self._turning * change**2
-            + self._moving * geometry.lengths(level.velocities)
-        )
+        turning: Array = self._reversing * backward + self._turning * change**2
+        return turning + self._moving * geometry.lengths(level.velocities)
 
 
 class Follow(Term):
