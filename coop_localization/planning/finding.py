@@ -16,6 +16,7 @@ _SURELY = 0.8  # share of the reach within which an agent would have answered
 _TRAIL_LIFE = 30.0  # s; by then an agent may have walked into where a drone has looked
 _HOPE_HALF_LIFE = 10.0  # s of looking in vain
 _RECOVERY = 0.05  # s of that forgotten each second, so that it tries again now and then
+_ON_THE_WAY = 60.0  # s after which a drone is taken to be as near its target as it can get
 _MISSING = 2.0  # m of error beyond which an agent with no link to an anchor counts as missing
 
 # A sunflower of equally likely places in a standard normal plane.
@@ -33,6 +34,7 @@ class SearchLog:
         self._trail: deque[tuple[float, Array]] = deque()
         self._in_vain: dict[str, float] = {}
         self._ranged: dict[str, float] = {}  # when each agent last had a link to a drone
+        self._target, self._set_out = "", -math.inf
         self._time = -math.inf
 
     def note(
@@ -40,6 +42,8 @@ class SearchLog:
     ) -> None:
         span = min(max(now - self._time, 0.0), self._site.planner.period)
         self._time = now
+        if target != self._target or self._ranged.get(target, -math.inf) > self._set_out:
+            self._target, self._set_out = target, now
         if not self._trail or now - self._trail[-1][0] >= 1.0:
             self._trail.extend((now, position) for position in (here, *peers))
         while self._trail[0][0] < now - _TRAIL_LIFE:
@@ -54,6 +58,8 @@ class SearchLog:
             spent = self._in_vain.pop(agent.name, 0.0) - _RECOVERY * span
             # The search begins where the agent is expected, not on the way there.
             within = _SURELY * self._radius + 2 * error * (spent > 0.0)
+            if now - self._set_out > _ON_THE_WAY:
+                within = self._radius + 2 * error
             if agent.name == target and math.dist(here, _expected_place(agent)) < within:
                 spent += span
             found = error < _MISSING or any(name in self._site.anchors for name in agent.neighbours)

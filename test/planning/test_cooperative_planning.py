@@ -165,6 +165,15 @@ def test_it_gives_up_on_an_agent_that_never_answers(reach):
     assert rig.fly(85).track()[:, 0].max() > 110
 
 
+def test_it_also_gives_up_on_one_that_it_can_only_just_get_in_reach_of():
+    anchors = {"drone": drone((0, 0, 9), fence=box((0, -9, 5), (200, 9, 12)), **FAST)}
+    site = make_site(anchors, ("gone", "walker"), reach=25, beam=5)
+    gone = belief("gone", (-23, 0, 1), 3.0, status=Status.LOST)
+    rig = Rig(site, [gone, belief("walker", (200, 0, 1), 1.0)], tick=1.0)
+    assert rig.fly(5).plans["drone"].target == "gone"
+    assert rig.fly(145).track()[:, 0].max() > 110
+
+
 @pytest.mark.parametrize("far_side", [62, 121], ids=["behind a wall", "deep in a box"])
 def test_an_agent_that_it_cannot_get_to_does_not_keep_it_from_the_others(far_side):
     anchors = {"drone": drone((45, 20, 5), fence=box((0, 0, 3), (120, 40, 8)))}
