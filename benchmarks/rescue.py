@@ -9,7 +9,6 @@ import itertools
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import NamedTuple
 from unittest.mock import patch
 
@@ -46,11 +45,6 @@ def _forgetful_keep(cost, moves, parents, keep=CooperativeCost.keep):
     keep(cost, moves, parents)
 
 
-def _one_hypothesis(situation, within, hypotheses=cooperative._hypotheses):
-    agents = tuple(replace(agent, modes=()) for agent in situation.agents)
-    return hypotheses(replace(situation, agents=agents), within)
-
-
 def _where_expected(site, agent, situation):
     return (agent.modes[0] if agent.modes else agent).position, 1.0
 
@@ -65,7 +59,6 @@ REMOVALS = {
         (Forecast, "influence", lambda self, _: np.tile(np.eye(3), (len(self.means), 1, 1))),
     ],
     "No reach in the cost": [(cooperative, "link_chance", lambda d, *_: np.ones_like(d))],
-    "No separate hypotheses": [(cooperative, "_hypotheses", _one_hypothesis)],
     "No search for missing agents": [(dispatch, "where_to_look", _where_expected)],
     UNRELAYED: [(Picture, "to_relay", lambda _: ())],
 }
@@ -157,7 +150,7 @@ def main():
     parser.add_argument("--quick", action="store_true", help="two short runs of the headline rows")
     parser.add_argument("--seeds", type=int, default=50, help="for the headline rows")
     parser.add_argument(
-        "--part-seeds", type=int, default=30, help="for the other rows; 0 skips them"
+        "--part-seeds", type=int, default=20, help="for the other rows; 0 skips them"
     )
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     args = parser.parse_args()

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from coop_localization.datatypes import Array
+from coop_localization.datatypes import Array, Belief
 from coop_localization.motion import transition
 from coop_localization.planning.forecast import Forecast, link_chance, link_variance
 from coop_localization.planning.geometry import TINY
@@ -18,8 +18,9 @@ _FLOOR = 0.01  # m²; below this, errors are not worth flying for
 class CooperativeCost(Term):
     """The mean over nearby agents of log tr(W P), after the ranges along the path so far.
 
-    A row is one hypothesis of one agent. Covariances are (6, 6, rows, nodes), so that all of a
-    level's nodes advance together.
+    A row is one agent. Covariances are (6, 6, rows, nodes), so that all of a level's nodes advance
+    together. An ambiguous agent's covariance is widest from one hypothesis to another, so the
+    ranges that shrink it most are those that tell them apart.
     """
 
     scale = 1.0
@@ -32,8 +33,8 @@ class CooperativeCost(Term):
         self._variance = link_variance(site, period, anchor.position_sigma)
         spans = period * np.arange(1, horizon + 1)
         within = (self._reach or math.inf) + anchor.max_speed * spans[-1]
-        owners, weights, positions, covariances, rivals = _hypotheses(situation, within)
-        self.rows = len(owners)
+        near = [row for row, a in enumerate(situation.agents) if _distance(a, situation) <= within]
+        self.rows = len(near)
         if not self.rows:
             return
 
@@ -45,7 +46,7 @@ class CooperativeCost(Term):
             [site.anchors[peer.name].position_sigma for peer in helpers],
         )
         # J = Σ bbᵀ turns what others provide into at most three scalar updates.
-        values, vectors = np.linalg.eigh(learnt[:, owners])
+        values, vectors = np.linalg.eigh(learnt[:, near])
         self._others = (vectors * np.sqrt(np.maximum(values, 0.0))[:, :, None]).transpose(
             0, 3, 2, 1
         )
@@ -53,19 +54,14 @@ class CooperativeCost(Term):
 
         advance = transition(period)
         self._advance = np.kron(advance, advance)
-        self._noise = forecast.noise(period)[owners].transpose(1, 2, 0)[..., None]
-        self._influence = forecast.influence(period)[owners]
-        self._means = (positions + spans[:, None, None] * forecast.means[owners, 3:]).swapaxes(1, 2)
+        self._noise = forecast.noise(period)[near].transpose(1, 2, 0)[..., None]
+        self._influence = forecast.influence(period)[near]
+        means = forecast.means[near]
+        self._means = (means[:, :3] + spans[:, None, None] * means[:, 3:]).swapaxes(1, 2)
         # An agent that has not answered where it was expected is unlikely to do so now.
         hopes = np.array([situation.searches[agent.name].hope for agent in situation.agents])
-        self._weights = hopes[owners] * weights / weights.sum()
-        self._covariances = covariances.transpose(1, 2, 0)[..., None]
-        self._rivals = rivals
-        # The squared error that comes of not knowing which of two hypotheses is true.
-        self._doubt = (weights[rivals] * ((positions - positions[rivals]) ** 2).sum(axis=1))[
-            :, None
-        ]
-        self._ambiguous = bool(self._doubt.any())
+        self._weights = hopes[near] / self.rows
+        self._covariances = forecast.covariances[near].transpose(1, 2, 0)[..., None].copy()
 
     def cost(self, level: Level) -> Array:
         state = self._covariances
@@ -81,18 +77,10 @@ class CooperativeCost(Term):
         distances = np.sqrt(np.einsum("ahmv,ahmv->hmv", ways, ways)) + TINY
         ways /= distances
         radial = np.maximum(_form(spread, ways), 0.0)
-        innovation = radial + self._variance
-        chance = link_chance(distances, self._reach, np.sqrt(radial))
-        worth = chance / innovation
+        worth = link_chance(distances, self._reach, np.sqrt(radial)) / (radial + self._variance)
         saving = worth * _form(np.einsum("abhv,bchv->achv", spread, weighted), ways)
         errors = weighted.trace()[:, None] - saving
         self._level = ways, worth
-
-        if self._ambiguous:
-            apart = (distances - distances[self._rivals]) ** 2
-            left = np.exp(-apart / (4.0 * (innovation + innovation[self._rivals])))
-            self._doubts = self._doubt[:, None] * (1.0 - chance * (1.0 - left))
-            errors += self._doubts
         total: Array = np.einsum("h,hmv->mv", self._weights, self.loss(np.maximum(errors, 0.0)))
         return total
 
@@ -101,8 +89,6 @@ class CooperativeCost(Term):
         state = self._covariances.take(parents, axis=3)
         gain = np.einsum("abhv,bhv->ahv", state[:, :3], ways[:, :, moves, parents])
         self._covariances = state - gain[:, None] * (gain * worth[:, moves, parents])
-        if self._ambiguous:
-            self._doubt = self._doubts[:, moves, parents]
 
     @staticmethod
     def loss(errors: Array) -> Array:
@@ -116,25 +102,7 @@ def _form(matrices: Array, ways: Array) -> Array:
     return form
 
 
-def _hypotheses(
-    situation: Situation, within: float
-) -> tuple[Indices, Array, Array, Array, Indices]:
-    """Each row's agent, weight, position, covariance, and the row of its heaviest rival."""
-    owners: list[int] = []
-    weights, positions, covariances, rivals = [], [], [], []
-    for index, agent in enumerate(situation.agents):
-        places = [mode.position for mode in agent.modes] or [agent.position]
-        if min(math.dist(place, situation.position) for place in places) > within:
-            continue
-        rivals += [len(owners)] * len(places)
-        owners += [index] * len(places)
-        positions += places
-        weights += [mode.weight for mode in agent.modes] or [1.0]
-        for mode in agent.modes:
-            covariance = np.zeros((6, 6))
-            covariance[:3, :3], covariance[3:, 3:] = mode.covariance, agent.covariance[3:, 3:]
-            covariances.append(covariance)
-        if not agent.modes:
-            covariances.append(agent.covariance)
-    rows = np.array(owners, dtype=np.intp), np.array(rivals, dtype=np.intp)
-    return rows[0], np.array(weights), np.array(positions), np.array(covariances), rows[1]
+def _distance(agent: Belief, situation: Situation) -> float:
+    """From the drone to the nearest place where the agent may be."""
+    places = [mode.position for mode in agent.modes] or [agent.position]
+    return min(math.dist(place, situation.position) for place in places)
