@@ -4,11 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from coop_localization.datatypes import Array, Belief, Mode
-from coop_localization.site.settings import AgentSettings
+from coop_localization.datatypes import Array, Belief, Mode, Status
+from coop_localization.site.settings import AgentSettings, Site
 
 # Per motion: the default density of horizontal acceleration (m²/s³), and the vertical's share.
 _MOTIONS = {"level": (0.1, 0.0), "pedestrian": (0.5, 1e-4), "drone": (1.0, 1.0)}
+
+_COASTING_AFTER = 1.5  # s without a used range, or 2.5 range periods if that is longer
+_LOST_AFTER = 8.0  # s more
+_LONGEST_EXTRAPOLATION = 600.0  # s; by then the ellipsoid covers any site
 
 
 def acceleration_noise(agent: AgentSettings) -> Array:
@@ -57,3 +61,43 @@ def predict(belief: Belief, time: float) -> Belief:
         ),
         error_samples=None,
     )
+
+
+def coasting_after(site: Site) -> float:
+    """The silence after which a belief is only a prediction, s."""
+    return max(_COASTING_AFTER, 2.5 / site.ranging.rate)
+
+
+def lost_after(site: Site) -> float:
+    """The silence after which an agent's last velocity says nothing, s."""
+    return coasting_after(site) + _LOST_AFTER
+
+
+def status_after(status: Status, silence: float, site: Site) -> Status:
+    """What becomes of a status in so many seconds without news. A prior stays a prior."""
+    if silence > lost_after(site) and status is not Status.STARTING:
+        return Status.LOST
+    if silence > coasting_after(site) and status is Status.TRACKING:
+        return Status.COASTING
+    return status
+
+
+def extrapolate(belief: Belief, time: float, site: Site) -> Belief:
+    """What to believe at a later time of an agent that has not been heard since `belief`.
+
+    It walks on until it is lost. Nobody walks straight for ever, so then the estimate stops,
+    inside the bounds, and its ellipsoid takes up the rest.
+    """
+    silence = time - belief.time
+    if silence <= 0.0:
+        return belief if silence == 0.0 else replace(belief, time=time)
+    ahead = predict(belief, min(time, belief.time + _LONGEST_EXTRAPOLATION))
+    status = status_after(belief.status, silence, site)
+    if silence <= lost_after(site):
+        return ahead if status is ahead.status else replace(ahead, status=status)
+    position = belief.position + lost_after(site) * belief.mean[3:]
+    if site.bounds is not None:
+        position = position.clip(site.bounds.min, site.bounds.max)
+    mean = np.concatenate((position, np.zeros(3)))
+    covariance = ahead.covariance + np.outer(ahead.mean - mean, ahead.mean - mean)
+    return replace(ahead, time=time, status=status, mean=mean, covariance=covariance, modes=())

@@ -3,12 +3,9 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from coop_localization import motion
-from coop_localization.datatypes import Array, Belief, Status
+from coop_localization.datatypes import Belief, Status
 from coop_localization.estimation import error_samples, priors
-from coop_localization.estimation.bounds import clamp
 from coop_localization.estimation.mixture import MixtureBP
 from coop_localization.estimation.observation import Observation
 from coop_localization.estimation.recovery import Recovery
@@ -16,10 +13,6 @@ from coop_localization.estimation.spbp import SigmaPointBP
 from coop_localization.estimation.track import Correction, Method, Track
 from coop_localization.site.estimation import Prior
 from coop_localization.site.settings import Site
-
-_COASTING_AFTER = 1.5  # s without a used range, or 2.5 range periods if that is longer
-_LOST_AFTER = 8.0  # s more
-_LONGEST_EXTRAPOLATION = 600.0  # s; by then the ellipsoid covers any site
 
 
 class Tracker:
@@ -29,8 +22,7 @@ class Tracker:
         self._has_prior = prior is not None
         self._start = priors.gaussian(site.agents[name], prior or priors.anywhere(site))
         self._density = motion.acceleration_noise(site.agents[name])
-        self._coasting_after = max(_COASTING_AFTER, 2.5 / site.ranging.rate)
-        self._lost_after = self._coasting_after + _LOST_AFTER
+        self._lost_after = motion.lost_after(site)
         self._method: Method
         self._recovery: Recovery | None = None
         if site.estimator.method == "mixture":
@@ -101,25 +93,14 @@ class Tracker:
             )
         if time <= belief.time:
             return belief if time == belief.time else replace(belief, time=time)
-        ahead = motion.predict(belief, min(time, belief.time + _LONGEST_EXTRAPOLATION))
-        status = self._status(time, belief.status)
-        if time - belief.time <= self._lost_after:
-            return ahead if status is ahead.status else replace(ahead, status=status)
-        # Nobody walks straight for ever: the estimate stops, and its ellipsoid takes up the rest.
-        position: Array = belief.position + self._lost_after * belief.mean[3:]
-        if self._site.bounds is not None:
-            position = clamp(position, self._site.bounds)
-        mean = np.concatenate((position, np.zeros(3)))
-        covariance = ahead.covariance + np.outer(ahead.mean - mean, ahead.mean - mean)
-        return replace(ahead, time=time, status=status, mean=mean, covariance=covariance, modes=())
+        ahead = motion.extrapolate(belief, time, self._site)
+        status = self._status(time, belief.status)  # rejected ranges count as silence too
+        return ahead if status is ahead.status else replace(ahead, status=status)
 
     def _status(self, time: float, status: Status) -> Status:
-        silence = time - self._last_used
-        if silence > self._lost_after or (self._recovery and self._recovery.contradicted):
+        if self._recovery and self._recovery.contradicted:
             return Status.LOST
-        if status is Status.TRACKING and silence > self._coasting_after:
-            return Status.COASTING
-        return status
+        return motion.status_after(status, time - self._last_used, self._site)
 
     def _adopt(self, track: Track, round: int) -> None:
         mean, covariance = track.hypotheses.moments

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coop_localization.datatypes import Array
+from coop_localization.datatypes import Array, Status
 from coop_localization.planning.finding import where_to_look
 from coop_localization.planning.forecast import Forecast
 from coop_localization.planning.geometry import as_boxes, beyond, lengths
@@ -46,6 +46,10 @@ def errands(
     rows = {agent.name: row for row, agent in enumerate(agents)}
     looks = [where_to_look(site, agent, situation) for agent in agents]
     places = np.array([place for place, _ in looks]).T
+    # A lost agent may be anywhere, so it is worth looking from the nearest part of the fence.
+    lost = np.array([agent.status is Status.LOST for agent in agents])
+    out_of_reach = lost & (beyond(limits.fence, places) > (reach or math.inf))
+    places[:2, out_of_reach] = places[:2, out_of_reach].clip(*limits.fence[:, :2, None])
 
     _, neglected = forecast.information(NEGLECT / 2, np.zeros((2, 0, 3)), ())
     needs = np.clip(neglected[:, :3, :3].trace(axis1=1, axis2=2), 0.0, _MOST_NEED)

@@ -9,7 +9,7 @@ import numpy as np
 
 from coop_localization.clocks import ClockAligner
 from coop_localization.datatypes import Array, Belief
-from coop_localization.motion import predict
+from coop_localization.motion import extrapolate
 from coop_localization.planning.expected import expected_agents
 from coop_localization.planning.geometry import grown, lengths
 from coop_localization.planning.limits import Limits
@@ -118,7 +118,8 @@ class Picture:
             places = np.array([known[name].mean for name in unheard])[:, :3]
             for index in lengths((places - here).T).argsort()[_REMEMBERED:]:
                 del known[unheard[index]]
-        beliefs = (predict(known[name], now) for name in self._site.agents if name in known)
+        site = self._site
+        beliefs = (extrapolate(known[name], now, site) for name in site.agents if name in known)
         # The links of an old belief are no sign that it is being served now.
         return tuple(
             _tamed(replace(belief, neighbours=()) if belief.name in unheard else belief)
@@ -131,7 +132,7 @@ class Picture:
             places = [mode.position for mode in belief.modes] or [belief.position]
             moved = (now - belief.time) * math.hypot(*belief.mean[3:])
             if min(math.dist(place, here) for place in places) < distance + moved:
-                near.append(predict(belief, now))
+                near.append(extrapolate(belief, now, self._site))
         return near
 
     def peers(self, now: float, here: Array) -> tuple[Peer, ...]:
