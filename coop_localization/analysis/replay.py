@@ -192,4 +192,4 @@ class _Replay:
             recorder.record(now, beliefs, true, {b.name: b.position for b in reports})
             yield
         self.dropped += team.dropped
-        self.findings += [f for agent in team.agents.values() for f in agent.findings()]
+        self.findings += [f for agent in team.agents.values() for f in agent.history()]

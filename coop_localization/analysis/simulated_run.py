@@ -47,7 +47,7 @@ def record_simulation(
     return recorder.finish(
         title,
         loop.team.dropped,
-        [finding for agent in loop.team.agents.values() for finding in agent.findings()],
+        [finding for agent in loop.team.agents.values() for finding in agent.history()],
         notes=[_flight_note(name, drone) for name, drone in drones.items()],
         extra={"seed": loop.simulation.seed, "drones": drones},
     )

@@ -28,6 +28,7 @@ UPDATE_INTERVAL = 0.05  # s; faster ranges are gathered into one update
 _ANCHOR_LAG = 0.11  # s that a mobile anchor's pose may trail a range without being waited for
 _ROUNDS_A_SECOND = 10.0  # at high rates the next ranges do more than a third round would
 _RESET_SIGMA = (1.0, 1.0, 1.0)  # m
+_RESTART_NEWS = 10.0  # s for which a restart stays a finding
 
 
 class Agent:
@@ -42,7 +43,7 @@ class Agent:
         self._site = site
         self._on_verdict = on_verdict
         self._clock_jumps = 0
-        self._failure = ""
+        self._restarts: dict[str, tuple[float, Finding]] = {}  # the latest of each kind, and when
         self._update: Update | None = None
         self._now = self._last_sent = -math.inf
         self._tracker = Tracker(site, name, site.agents[name].prior)
@@ -138,19 +139,24 @@ class Agent:
     def abandon(self, cause: str) -> None:
         """Drop a track whose arithmetic broke down, and start cold."""
         self.dropped["failed_update"] += 1
-        self._failure, self._update = cause, None
+        self._note_restart("failed_update", f"An update failed ({cause})", self._now)
+        self._update = None
         self._restart(None)
 
     def findings(self) -> list[Finding]:
+        """What seems wrong at present."""
         of_clocks = self._belief_clocks.findings() + self._range_clocks.findings()
-        findings = list({finding[:2]: finding for finding in of_clocks}.values())
-        if self._failure:
-            text = f"An update failed ({self._failure}); {self.name} started afresh."
-            findings.append(Finding("failed_update", self.name, text))
-        if self._clock_jumps:
-            text = f"The clock jumped back {self._clock_jumps} times; {self.name} started afresh."
-            findings.append(Finding("clock_jump", self.name, text))
-        return findings
+        # After a jump back, an earlier restart lies in the future.
+        recent = [one for at, one in self._restarts.values() if abs(self._now - at) < _RESTART_NEWS]
+        return [*{finding[:2]: finding for finding in of_clocks}.values(), *recent]
+
+    def history(self) -> list[Finding]:
+        """For a finished run: also the restarts of long ago."""
+        return list(dict.fromkeys([*self.findings(), *(one for _, one in self._restarts.values())]))
+
+    def _note_restart(self, kind: str, cause: str, now: float) -> None:
+        text = f"{cause}; {self.name} started afresh."
+        self._restarts[kind] = now, Finding(kind, self.name, text)
 
     def _with_neighbours(self, belief: Belief | None) -> Belief | None:
         return belief and replace(belief, neighbours=self._peers.measured(MAX_NEIGHBOURS))
@@ -173,6 +179,8 @@ class Agent:
     def _advance_clock(self, now: float) -> None:
         if now < self._now - TOLERANCE:
             self._clock_jumps += 1
+            jumps = f"The clock jumped back {self._clock_jumps} times"
+            self._note_restart("clock_jump", jumps, now)
             self._restart(self._site.agents[self.name].prior)
             self._forget_the_past()
         self._now = now
