@@ -10,7 +10,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
 from coop_localization.clocks import TOLERANCE
-from coop_localization.datatypes import MAX_MAGNITUDE, Array, Belief
+from coop_localization.datatypes import MAX_MAGNITUDE, Array, Belief, Status
 from coop_localization.motion import predict
 from coop_localization.ros import conversions, transforms
 from coop_localization.ros.node import SiteNode
@@ -33,8 +33,7 @@ class EstimatePublisher:
             (node.advertise(PoseWithCovarianceStamped, "estimate/pose"), conversions.estimate_pose),
             (node.advertise(Odometry, "estimate/odom"), conversions.estimate_odometry),
         ]
-        if (tf := transforms.advertise(node)) is not None:
-            self._outputs.append((tf, _estimate_transform))
+        self._tf = transforms.advertise(node)
         self._stamp = self._now = -math.inf
         self._update = -1
 
@@ -50,10 +49,17 @@ class EstimatePublisher:
         for publisher, convert in self._outputs:
             if publisher.get_subscription_count():
                 publisher.publish(convert(belief))
+        if self._tf and self._tf.get_subscription_count() and (transform := transform_of(belief)):
+            self._tf.publish(transforms.message(transform))
 
 
-def _estimate_transform(belief: Belief) -> Any:
-    return transforms.message(belief.time, conversions.estimate_frame(belief.name), belief.position)
+def transform_of(belief: Belief) -> Any:
+    """None unless the mean is a place to go by: TF has no covariance to say that it is not."""
+    if belief.status not in (Status.TRACKING, Status.COASTING):
+        return None
+    return transforms.from_map(
+        belief.time, conversions.estimate_frame(belief.name), belief.position
+    )
 
 
 def pose_hint(message: Any, site: Site, name: str, latest: Belief | None) -> tuple[Array, Array]:

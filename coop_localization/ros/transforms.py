@@ -26,11 +26,15 @@ def advertise(node: SiteNode, static: bool = False) -> Any:
         return None
     if static:
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        return node.create_publisher(TFMessage, "/tf_static", latched)
+        return node.advertise(TFMessage, "/tf_static", latched)
     return node.advertise(TFMessage, "/tf")
 
 
-def message(time: float, child: str, position: ArrayLike) -> Any:
+def from_map(time: float, child: str, position: ArrayLike) -> Any:
     transform = TransformStamped(header=to_header(time), child_frame_id=child)
     transform.transform.translation = to_point(position, Vector3)
+    return transform
+
+
+def message(transform: Any) -> Any:
     return TFMessage(transforms=[transform])

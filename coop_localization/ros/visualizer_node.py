@@ -37,7 +37,8 @@ class VisualizerNode(SiteNode):
         self._markers = self.advertise(MarkerArray, "/markers", depth=2)
         # RViz complains of a fixed frame that no transform names.
         if (tf := transforms.advertise(self, static=True)) is not None:
-            tf.publish(transforms.message(0.0, "coop_localization/site", (0.0, 0.0, 0.0)))
+            origin = transforms.from_map(0.0, "coop_localization/site", (0.0, 0.0, 0.0))
+            tf.publish(transforms.message(origin))
         self.every(_FRAME_PERIOD, self._draw)
         self.every(0.2 if self._terminal else 1.0, self._print_line)
 

@@ -21,6 +21,7 @@ from coop_localization.ros.conversions import (
     to_seconds,
     to_stamp,
 )
+from coop_localization.ros.estimates import transform_of
 
 NODE = "/tag/agent"
 SIM_TIME = ("--ros-args", "-p", "use_sim_time:=true")
@@ -57,6 +58,16 @@ def test_the_estimate_is_broadcast_in_a_frame_of_its_own(graph):
     (transform,) = messages[-1].transforms
     assert (transform.header.frame_id, transform.child_frame_id) == ("map", "tag/estimate")
     assert math.dist(to_array(transform.transform.translation), TAG) < 0.5
+
+
+@pytest.mark.parametrize("status", Status)
+def test_only_a_tracking_or_coasting_agent_has_a_transform(status):
+    transform = transform_of(Belief("tag", 5.0, status, np.arange(6.0), np.eye(6)))
+    if status.value in ("tracking", "coasting"):
+        assert (transform.header, transform.child_frame_id) == (to_header(5.0), "tag/estimate")
+        assert to_array(transform.transform.translation).tolist() == [0, 1, 2]
+    else:
+        assert transform is None
 
 
 def test_ids_that_look_like_numbers_work_and_a_tag_needs_no_computer(graph, estimates):
