@@ -37,6 +37,7 @@ class Process:
 
     def __init__(self, command, environment, log):
         self._log = log
+        self.may_trace = False  # a traceback fails the test, unless the test planted the bug
         with log.open("wb") as output:
             self.popen = subprocess.Popen(
                 command,
@@ -117,7 +118,7 @@ class Graph:
         self._executor.shutdown()
         self.node.destroy_node()
         self._context.shutdown()
-        assert not any("Traceback" in process.output for process in self.processes)
+        assert not any("Traceback" in one.output for one in self.processes if not one.may_trace)
 
     def site(self, text):
         """Writes a site file, and returns its path."""

@@ -11,7 +11,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_srvs.srv import Trigger
 
 from coop_localization import msg
-from coop_localization.datatypes import Belief, Finding, Range
+from coop_localization.datatypes import Belief, Finding, Range, Verdict
 from coop_localization.estimation.agent import Agent
 from coop_localization.estimation.diagnosis import Diagnosis
 from coop_localization.ros import conversions
@@ -23,6 +23,7 @@ from coop_localization.site.settings import Site
 
 _RANGE_QUEUE = 100  # messages; some radios send hundreds a second, one range in each
 _HEARTBEAT_GRACE = 0.03  # s that a heartbeat waits, in case ranges are about to make it needless
+_MEANT_FOR_THE_TWIN = "it may be meant for the simulated agent of the same name"
 
 
 class AgentNode(SiteNode):
@@ -30,7 +31,7 @@ class AgentNode(SiteNode):
         super().__init__("agent", site, name, among=site.agents)
         self._known = realise(site)
         self._diagnosis = Diagnosis(self._known)
-        self._agent = Agent(self._known, name, on_verdict=self._diagnosis.observe)
+        self._agent = Agent(self._known, name, on_verdict=self._diagnose)
         self.tallies.append(self._agent.dropped)
         self._peer_subscriptions: dict[str, Any] = {}
         self._relays: dict[str, Any] = {}
@@ -43,10 +44,10 @@ class AgentNode(SiteNode):
         for robot in (name, *site.anchors):
             self._listen_to_ranges(f"/{robot}/ranges", robot)
         self._listen_to_ranges(f"/{name}/peer_ranges", name, relayed=True)
-        self.listen(PoseWithCovarianceStamped, "initialpose", self._on_pose_hint)
-        if len(site.agents) == 1:  # RViz's default topic can mean no other agent
-            self.listen(PoseWithCovarianceStamped, "/initialpose", self._on_pose_hint)
-        self.create_service(Trigger, "reset", self._on_reset)
+        # RViz's default topic can mean no other agent if there is only one.
+        for topic in (f"/{name}/initialpose", *(["/initialpose"] if len(site.agents) == 1 else [])):
+            self.listen(PoseWithCovarianceStamped, topic, partial(self._on_pose_hint, topic))
+        self.serve(Trigger, "reset", self._on_reset)
         self._estimates = EstimatePublisher(self)
         self._beliefs = self.advertise(msg.Belief, "belief")  # last: the simulator waits for it
 
@@ -69,7 +70,12 @@ class AgentNode(SiteNode):
         return self._wait(now)
 
     def findings(self) -> list[Finding]:
-        return [*self._agent.findings(), *self._diagnosis.findings(self.now())]
+        diagnose = partial(self._diagnosis.findings, self.now())
+        diagnosed: list[Finding] = self.faults.spare("the diagnosis", diagnose, [])
+        return [*self._agent.findings(), *diagnosed]
+
+    def recover(self) -> None:
+        self._agent.abandon("an internal error")  # its update is half done
 
     def values(self) -> dict[str, Any]:
         return {
@@ -77,6 +83,9 @@ class AgentNode(SiteNode):
             "ranges used": self._agent.used,
             "peers": " ".join(sorted(self._peer_subscriptions)),
         }
+
+    def _diagnose(self, verdict: Verdict) -> None:
+        self.faults.spare("the diagnosis", partial(self._diagnosis.observe, verdict), None)
 
     def _wait(self, now: float) -> float:
         """Steady seconds until the agent has work."""
@@ -135,15 +144,19 @@ class AgentNode(SiteNode):
         for name in peers - subscriptions.keys():
             subscriptions[name] = self.listen_to_belief(name, self._agent.receive_belief)
 
-    def _on_pose_hint(self, message: Any) -> None:
+    def _on_pose_hint(self, topic: str, message: Any) -> None:
+        if self.provenance.shares(self._own_ranges):
+            self.refuse(topic, _MEANT_FOR_THE_TWIN)
+            return
         self._agent.reset(*pose_hint(message, self._known, self.robot, self._latest))
         self.get_logger().info("Starting again from the given pose.")
 
-    def _on_reset(self, _: Any, response: Any) -> Any:
+    def _on_reset(self, _: Any) -> str:
+        if self.provenance.shares(self._own_ranges):
+            raise ValueError(_MEANT_FOR_THE_TWIN)
         self._agent.reset()
         self._latest = None
-        response.success, response.message = True, f"{self.robot} starts again from its ranges"
-        return response
+        return f"{self.robot} starts again from its ranges"
 
 
 def main() -> None:

@@ -68,8 +68,9 @@ def site_graph(source: str, overrides: Sequence[str] = (), only: Sequence[str] =
 
 
 def simulation_environment(inherited: Mapping[str, str], whole: bool) -> dict[str, str]:
-    """Keeps a simulation's commands away from real drones: on this host, in its own domain.
+    """Keeps a simulation's traffic on this host, in its own domain.
 
+    Our real nodes ignore that traffic anyway (see provenance.py); other programs would not.
     The parts of a simulation that is started piecemeal share one domain, and may span hosts.
     """
     reach = inherited.get("ROS_AUTOMATIC_DISCOVERY_RANGE")
@@ -82,6 +83,8 @@ def simulation_environment(inherited: Mapping[str, str], whole: bool) -> dict[st
     environment = {"ROS_AUTOMATIC_DISCOVERY_RANGE": reach, "ROS_DOMAIN_ID": domain}
     if reach == "LOCALHOST":
         environment |= {name: "" for name in _WAYS_TO_OTHER_HOSTS if inherited.get(name)}
+    if reach in ("LOCALHOST", "OFF") and inherited.get("ROS_DISTRO") == "humble":
+        environment["ROS_LOCALHOST_ONLY"] = "1"  # Humble has no range; later releases warn of this
     return environment
 
 

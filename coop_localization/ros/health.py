@@ -51,11 +51,18 @@ class Health:
     def report(self) -> Any:
         """A DiagnosticArray. Findings that are new go to the log too."""
         node, now = self._node, self._node.now()
-        findings = [*self._silences(now), *self._recent_notes(), *node.findings()][:_MOST_FINDINGS]
+        own: list[Finding] = node.faults.spare("the findings", node.findings, [])
+        figures: dict[str, Any] = node.faults.spare("the figures", node.values, {})
+        simulation = node.provenance.findings(node.robot or node.role)
+        findings = [*simulation, *self._silences(now), *self._recent_notes(), *own]
+        findings.sort(key=lambda finding: finding.kind != "internal_error")  # never cut off
+        del findings[_MOST_FINDINGS:]
         self._log(findings)
         dropped = sum(node.tallies, Counter[str]())
         values = [
-            *node.values().items(),
+            *figures.items(),
+            *([("simulated", True)] if node.provenance.simulated else []),
+            *([("internal errors", node.faults.count)] if node.faults.count else []),
             *((f"dropped: {reason}", count) for reason, count in sorted(dropped.items())),
             *((f"{finding.kind}: {finding.subject}", finding.text) for finding in findings),
         ]

@@ -22,7 +22,9 @@ from coop_localization import msg
 from coop_localization.datatypes import Belief, Finding
 from coop_localization.errors import InputError
 from coop_localization.ros.conversions import MAX_BELIEF_BYTES, check_sender, to_seconds
+from coop_localization.ros.faults import Faults, is_refusal
 from coop_localization.ros.health import Health
+from coop_localization.ros.provenance import MarkingPublisher, Provenance, check_middleware
 from coop_localization.ros.wire import belief_from_bytes
 from coop_localization.site.settings import Site
 
@@ -35,6 +37,7 @@ MAX_MESSAGE_BYTES = 65_536
 _LONGEST_WAIT = 0.2  # s; also how long a signal may go unnoticed
 _LONGEST_DRAIN = 0.01  # s of processor time for queued messages before timers get their turn
 _END_OF_TIME = 2.0**31 - 10.0  # s; a stamp's seconds have 31 bits
+_RETRY = 0.05  # s between attempts at work that fails
 _FAREWELL = 0.3  # s for the last messages to be acknowledged
 
 
@@ -75,15 +78,20 @@ class SiteNode(Node):  # type: ignore[misc]
             start_parameter_services=False,
             parameter_overrides=parameters,
         )
+        self.role = role
         self.site = site
         self.robot = robot
         self.sim_time: bool = self.get_parameter("use_sim_time").value
+        self.provenance = Provenance(role, site, self.sim_time)
+        if self.provenance.takes_simulated:
+            check_middleware(self)
         # Seconds of the node's clock in one second of the steady clock.
         self.pace = 1.0 if site.simulation is None else site.simulation.real_time_factor
         self.dropped: Counter[str] = Counter()
         self.tallies = [self.dropped]  # all that /diagnostics reports as dropped
         self.running = True
         self.health = Health(self)
+        self.faults = Faults(self.health.note, self.get_logger().error)
         self._received = 0
         self._steady_timers: list[_Timer] = []
         self._diagnostics = self.advertise(DiagnosticArray, "/diagnostics")
@@ -101,9 +109,12 @@ class SiteNode(Node):  # type: ignore[misc]
         seconds, nanoseconds = self.get_clock().now().seconds_nanoseconds()
         return float(seconds + nanoseconds / 1e9)
 
-    def advertise(self, message_type: Any, topic: str, depth: int = 10) -> Any:
-        """A reliable publisher, which reaches subscribers of either kind."""
-        return self.create_publisher(message_type, topic, depth)
+    def advertise(self, message_type: Any, topic: str, depth: int | QoSProfile = 10) -> Any:
+        """A reliable publisher, which reaches subscribers of either kind.
+
+        Make every publisher here, or what it sends in a simulation would pass for real.
+        """
+        return MarkingPublisher(self.create_publisher(message_type, topic, depth), self.provenance)
 
     def listen(
         self,
@@ -115,27 +126,35 @@ class SiteNode(Node):  # type: ignore[misc]
         depth: int = 10,
         max_bytes: int = MAX_MESSAGE_BYTES,
         decode: Callable[[bytes], Any] | None = None,
+        on_simulated: Callable[[Any], None] | None = None,
     ) -> Any:
         """A best-effort subscription, which hears publishers of either kind.
 
-        A message that is too large or that the callback cannot handle is counted and dropped.
+        A message that is too large or unreadable is counted and dropped, as is one that the
+        callback refuses with `raise ValueError(why)`. Any other exception is reported as our fault.
+        A real node's callback never gets a simulated message; only `on_simulated` does.
         If the topic is `expected`, silence on it gives a warning.
         """
         topic = self.resolve_topic_name(topic)
 
         def receive(data: bytes) -> None:
             self._received += 1
+            admitted = self.provenance.admits(data, topic)
+            if not admitted:
+                self.dropped["simulated_message"] += 1
+            if (handle := callback if admitted else on_simulated) is None:
+                return
             if len(data) > max_bytes:
                 self.drop("oversized_message", topic, f"it has more than {max_bytes} bytes")
                 return
-            try:
-                callback(decode(data) if decode else deserialize_message(data, message_type))
-            except InputError:
-                raise
-            except Exception as error:
-                self.drop("malformed_message", topic, str(error) or type(error).__name__)
-            if expected:
+            if expected and admitted:
                 self.health.hear(topic)
+            try:
+                message = decode(data) if decode else deserialize_message(data, message_type)
+            except Exception as error:  # each middleware has its own for bytes that it cannot read
+                self.drop("malformed_message", topic, str(error) or type(error).__name__)
+            else:
+                self._deliver(handle, message, topic)
 
         if expected:
             self.health.expect(topic)
@@ -160,6 +179,34 @@ class SiteNode(Node):  # type: ignore[misc]
             max_bytes=MAX_BELIEF_BYTES,
             decode=belief_from_bytes,
         )
+
+    def serve(self, service_type: Any, name: str, callback: Callable[[Any], str]) -> Any:
+        """A service whose reply has `success` and `message`.
+
+        The callback returns the message, or refuses the request with `raise ValueError(why)`.
+        """
+        name = self.resolve_service_name(name)
+
+        def answer(request: Any, response: Any) -> Any:
+            try:
+                response.message, response.success = callback(request), True
+            except Exception as error:
+                if is_refusal(error):
+                    response.message = self.refuse(name, str(error))
+                else:
+                    self.faults.report(name, error)
+                    response.message = "Internal error; see the node's log."
+            if self.provenance.simulated:
+                response.message += " (simulated)"
+            return response
+
+        return self.create_service(service_type, name, answer)
+
+    def refuse(self, request: str, why: str) -> str:
+        """Warns for a while that a user's request was not followed, and returns the warning."""
+        text = f"Refused {request}: {why}."
+        self.health.note(Finding("refused", request, text))
+        return text
 
     def every(self, period: float, callback: Callable[[], None], backlog: float = 0.0) -> None:
         """Calls back on the steady clock, which goes on whatever ROS time does.
@@ -188,12 +235,17 @@ class SiteNode(Node):  # type: ignore[misc]
     def stop(self) -> None:
         """Runs once at the end, while publishing still works."""
 
+    def recover(self) -> None:
+        """Runs after `work` or a timer has failed. Whatever the node moves must be told to stop."""
+        if self.role == "vehicle":  # an autopilot would fly on with its last command
+            self.stop()
+
     def spin(self) -> None:
         executor = Executor()
         executor.add_node(self)
         try:
             while self.running:
-                wait = min(self.work(), self._run_timers(), _LONGEST_WAIT)
+                wait = min(self._work(), self._run_timers(), _LONGEST_WAIT)
                 self._take_messages(executor, max(wait, 0.0))
         finally:
             self.stop()
@@ -201,6 +253,30 @@ class SiteNode(Node):  # type: ignore[misc]
             for publisher in self.publishers:
                 publisher.wait_for_all_acked(Duration(seconds=max(end - time.monotonic(), 0.0)))
             executor.shutdown()
+
+    def _deliver(self, callback: Callable[[Any], None], message: Any, topic: str) -> None:
+        try:
+            callback(message)
+        except InputError:
+            raise
+        except Exception as error:
+            if is_refusal(error):
+                self.drop("malformed_message", topic, str(error))
+            else:
+                self.faults.report(topic, error)
+
+    def _work(self) -> float:
+        try:
+            return self.work()
+        except Exception as error:
+            self._fail("the main loop", error)
+            return _RETRY
+
+    def _fail(self, where: str, error: Exception) -> None:
+        if isinstance(error, InputError):
+            raise error
+        self.faults.report(where, error)
+        self.faults.spare("the recovery", self.recover, None)
 
     def _on_clock(self, message: Any) -> None:
         if not 0.0 <= (now := to_seconds(message.clock)) < _END_OF_TIME:
@@ -222,5 +298,8 @@ class SiteNode(Node):  # type: ignore[misc]
             now = time.monotonic()
             if now >= timer.due:
                 timer.due = max(timer.due + timer.period, now + timer.period / 2 - timer.backlog)
-                timer.callback()
+                try:
+                    timer.callback()
+                except Exception as error:
+                    self._fail("a timer", error)
         return min(timer.due for timer in self._steady_timers) - time.monotonic()

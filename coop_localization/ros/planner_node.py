@@ -30,6 +30,9 @@ COMMAND_PERIOD = 0.05  # s
 _BELIEF_RATE = 10.0  # Hz, at most
 _SEARCH_BUDGET = 0.5  # of the planning period
 _WORTH_A_WARNING = 3.0  # s of standing still for a reason
+_INTRODUCTION = 1.0  # s in which a real and a simulated planner hear of each other before any call
+_SAME_CALL = 1.0  # s between two planners' receipts of one call, at most
+_TWIN = "a simulation has a planner of the same name, for which the call may be meant; stop it"
 
 
 class PlannerNode(SiteNode):
@@ -43,7 +46,10 @@ class PlannerNode(SiteNode):
         self._pose_clock = ClockAligner()
         self._pose_stamp = self._belief_slot = math.nan
         self._enabled = site.simulation is not None
-        self._called: float | None = None  # on the steady clock
+        self._called: float | None = None  # this and the next two on the steady clock
+        self._switched = -math.inf
+        self._serve_from = time.monotonic() + _INTRODUCTION
+        self._state_topic = f"/{name}/enabled"
         self._worker = ThreadPoolExecutor(1)
         self._search: Future[Plan] | None = None
         self._searched = -math.inf
@@ -52,6 +58,8 @@ class PlannerNode(SiteNode):
         self._reason, self._last_free = "", time.monotonic()
 
         self.listen(PoseStamped, "pose", self._on_pose, expected=True)
+        if not self.provenance.takes_simulated:
+            self.listen(msg.Enabled, "enabled", lambda _: None, on_simulated=self._on_twin)
         for other in (*site.agents, *site.mobile_anchors):
             if other != name:
                 self.listen_to_belief(other, self._planner.receive_belief)
@@ -60,7 +68,6 @@ class PlannerNode(SiteNode):
         self._commands = self.advertise(TwistStamped, "cmd_vel")
         self._plans = self.advertise(msg.Plan, "plan")
         self._state = self.advertise(msg.Enabled, "enabled")
-        self.create_service(SetBool, "enable", self._on_enable)
         self._beliefs = self.advertise(msg.Belief, "belief")  # last: the simulator waits for it
         self.every(COMMAND_PERIOD / max(self.pace, 1.0), self._fly)
         self.every(0.2, self._publish_state)
@@ -73,6 +80,18 @@ class PlannerNode(SiteNode):
         if self._enabled:
             self._send(np.zeros(3))
         self._worker.shutdown(wait=False)
+
+    def work(self) -> float:
+        if time.monotonic() >= self._serve_from:
+            self._serve_from = math.inf
+            self.serve(SetBool, "enable", self._on_enable)
+        return math.inf
+
+    def recover(self) -> None:
+        if self._enabled:
+            self._send(np.zeros(3))
+            self._reason = "internal error"
+            self._planner.halt(self.now())
 
     def findings(self) -> list[Finding]:
         findings = [*self._pose_clock.findings(), *self._planner.findings()]
@@ -88,18 +107,30 @@ class PlannerNode(SiteNode):
             "agents": " ".join(self._planned_for),
         }
 
-    def _on_enable(self, request: Any, response: Any) -> Any:
+    def _on_enable(self, request: Any) -> str:
+        if request.data and self.provenance.shares(self._state_topic):
+            raise ValueError(_TWIN)
+        self._switch(request.data)
+        text = f"Motion is {'on' if self._enabled else 'off'}."
+        self.get_logger().info(text)
+        return text
+
+    def _on_twin(self, state: Any) -> None:
+        """Takes back an enable that a simulated planner, unheard of until now, received too."""
+        called = time.monotonic() - state.since_call
+        if self._enabled and state.since_call >= 0.0 and abs(called - self._switched) < _SAME_CALL:
+            self._switch(False)
+            self.refuse(f"/{self.robot}/enable", _TWIN)
+
+    def _switch(self, on: bool) -> None:
         self._called = time.monotonic()
-        if request.data != self._enabled:
-            self._enabled = request.data
+        if on != self._enabled:
+            self._enabled, self._switched = on, self._called
             self._searched, self._last_free, self._reason = -math.inf, time.monotonic(), ""
             self._search = None  # its plan would be for a flight that has been broken off
-            self._planner.halt(self.now())
             self._send(np.zeros(3))
+            self._planner.halt(self.now())
         self._publish_state()
-        response.success, response.message = True, f"Motion is {'on' if self._enabled else 'off'}."
-        self.get_logger().info(response.message)
-        return response
 
     def _publish_state(self) -> None:
         since = -1.0 if self._called is None else time.monotonic() - self._called
@@ -169,7 +200,9 @@ class PlannerNode(SiteNode):
         if self._search is None or not self._search.done():
             return
         search, self._search = self._search, None
-        fault = search.exception() or search.result().fault()
+        if isinstance(error := search.exception(), Exception):
+            self.faults.report("the search", error)
+        fault = error or search.result().fault()
         if fault:  # the last plan goes stale, which stops the drone
             self.dropped["failed_search"] += 1
             self.health.note(Finding("failed_search", self.robot, f"A search failed: {fault!r}."))

@@ -31,7 +31,7 @@ agents: {tag: {}}
 class Rig:
     """The drone stays where it is, so the planner never stops wanting to move it."""
 
-    def __init__(self, graph, *arguments, reliable=True):
+    def __init__(self, graph, *arguments, reliable=True, process=None):
         self.graph, self.clock, self.pose_stamp = graph, graph.now, lambda: self.clock()
         self.sends_poses = self.sends_beliefs = True
         self.commands = graph.record(TwistStamped, "/drone/cmd_vel", reliable)
@@ -40,7 +40,7 @@ class Rig:
         self.poses = graph.publisher(PoseStamped, "/drone/pose", reliable)
         self._beliefs = graph.publisher(msg.Belief, "/tag/belief", reliable)
         graph.every(0.025, self._publish)
-        self.process = graph.start("planner", graph.site(SITE), "drone", *arguments)
+        self.process = process or graph.start("planner", graph.site(SITE), "drone", *arguments)
 
     def enable(self, on=True):
         assert self.graph.call(SetBool, "/drone/enable", data=on).success

@@ -71,6 +71,15 @@ def test_a_simulation_stays_on_its_host_and_keeps_the_users_domain(inherited, wh
     assert environment == {"ROS_AUTOMATIC_DISCOVERY_RANGE": reach, "ROS_DOMAIN_ID": "0"}
 
 
+@pytest.mark.parametrize(
+    ("distribution", "reach", "only"),
+    [("humble", "", "1"), ("humble", "SYSTEM_DEFAULT", None), ("jazzy", "", None)],
+)
+def test_humble_is_confined_by_its_own_variable(distribution, reach, only):
+    inherited = {"ROS_DISTRO": distribution, "ROS_AUTOMATIC_DISCOVERY_RANGE": reach}
+    assert simulation_environment(inherited, whole=False).get("ROS_LOCALHOST_ONLY") == only
+
+
 @pytest.mark.parametrize("variable", ["ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"])
 def test_a_simulation_follows_named_peers_only_when_it_is_meant_to_span_hosts(variable):
     inherited = {variable: "drone.local", "ROS_DOMAIN_ID": "0"}
