@@ -6,7 +6,7 @@ landing, so only the operator's disable ends the stream.
 
 import math
 
-from coop_localization.hardware.frames import ZERO
+from coop_localization.hardware.vehicles.frames import ZERO
 from coop_localization.site.schema import Vector
 
 PERIOD = 0.05  # s between commands, at most

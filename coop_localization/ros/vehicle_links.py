@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped, Vector3
 from nav_msgs.msg import Odometry
 
 from coop_localization.errors import InputError
-from coop_localization.hardware import px4
-from coop_localization.hardware.frames import ZERO, Pose, heading_of
+from coop_localization.hardware.vehicles import crazyflie, px4
+from coop_localization.hardware.vehicles.frames import ZERO, Pose, Report, heading_of
+from coop_localization.hardware.vehicles.state import LandDetector, State
 from coop_localization.ros.conversions import to_header, to_point, to_seconds
 from coop_localization.ros.foreign_types import installed_types
 from coop_localization.ros.node import SiteNode
+from coop_localization.ros.remote_parameters import RemoteParameters
 from coop_localization.site.hardware import Vehicle
 from coop_localization.site.schema import Vector
 
-OnPose = Callable[[Pose, float], None]  # with a stamp on any clock, or 0
+OnPose = Callable[[Report], None]
 
 _POSE_TYPES = {kind.__name__: kind for kind in (PoseStamped, PoseWithCovarianceStamped, Odometry)}
-_STATUS_LIFE = 1.5  # s; PX4 repeats its status twice a second
+# By MAVLink's landed_state: on the ground, in the air, taking off, landing. 0 is unknown.
+_LANDED = {1: True, 2: False, 3: True, 4: False}
+_PARAMETER_PERIOD = 0.5  # s
 
 
 class Link:
@@ -38,6 +42,10 @@ class Link:
         pose_topic, command_topic = vehicle.pose_and_command_topics(node.robot)
         self._listen(pose_topic)
         self.commands = self._advertise(command_topic)
+
+    def state(self, now: float) -> State:
+        """`now` is on the steady clock."""
+        return State()
 
     def send(self, velocity: Vector) -> None:
         # ArduPilot drops every frame but these two, and mirrors the second.
@@ -57,11 +65,33 @@ class Link:
         pose = getattr(message.pose, "pose", message.pose)
         place, turn = pose.position, pose.orientation
         heading = heading_of(turn.w, turn.x, turn.y, turn.z)
-        self._on_pose(Pose((place.x, place.y, place.z), heading), to_seconds(message.header.stamp))
+        x, y, z = message.pose.covariance[:15:7] if pose is not message.pose else ZERO
+        stamp = to_seconds(message.header.stamp)
+        self._on_pose(Report(Pose((place.x, place.y, place.z), heading), stamp, (x, y, z)))
+
+    def _topic(self, name: str) -> str:
+        return self._vehicle.topic(self._node.robot, name)
 
     def _foreign_type(self, usual_package: str, kind: str) -> Any:
         name = f"{self._vehicle.package or usual_package}/msg/{kind}"
         return installed_types([name], f"the vehicle of {self._node.robot}")[name]
+
+
+class MavrosLink(Link):
+    """Both autopilots ignore MAVLink's setpoints in their pilot's modes."""
+
+    def state(self, now: float) -> State:
+        return State(landed=self._land_detector.landed(now))
+
+    def _listen(self, topic: str) -> None:
+        super()._listen(topic)
+        self._land_detector = LandDetector()
+        with suppress(InputError):  # without mavros_msgs, the height alone tells
+            kind = self._foreign_type("mavros_msgs", "ExtendedState")
+            self._node.listen(kind, self._topic("extended_state"), self._hear_state, depth=1)
+
+    def _hear_state(self, message: Any) -> None:
+        self._land_detector.hear(_LANDED.get(message.landed_state), time.monotonic())
 
 
 class TwistLink(Link):
@@ -73,6 +103,17 @@ class TwistLink(Link):
 
 
 class CrazyswarmLink(Link):
+    def __init__(self, node: SiteNode, vehicle: Vehicle, on_pose: OnPose) -> None:
+        super().__init__(node, vehicle, on_pose)
+        its_name = self._topic("pose").split("/")[-2]
+        vouched = vehicle.controller == "pid"
+        self._controller = crazyflie.Controller(node.robot, its_name, vouched, time.monotonic())
+        server = RemoteParameters(node, crazyflie.SERVER, self._controller.hear)
+        node.every(_PARAMETER_PERIOD, lambda: server.ask(self._controller.parameters()))
+
+    def state(self, now: float) -> State:
+        return self._controller.state(now)
+
     def send(self, velocity: Vector) -> None:
         header = to_header(self._node.now(), "world")
         message = self.commands.msg_type(header=header, vel=to_point(velocity, Vector3))
@@ -84,24 +125,25 @@ class CrazyswarmLink(Link):
 
 
 class Px4Link(Link):
-    _in_other_mode_at = -math.inf  # when PX4 last said so, on the steady clock
-    _last_setpoint = ZERO
+    def state(self, now: float) -> State:
+        return self._status.state(now)
 
     def send(self, velocity: Vector) -> None:
+        # The heartbeat moves nothing; it lets the pilot choose Offboard.
         self._heartbeats.publish(self._heartbeats.msg_type(**px4.HEARTBEAT))
-        # PX4's own modes share the setpoints' topic. If its mode is unknown, zeros matter more.
-        if time.monotonic() - self._in_other_mode_at < _STATUS_LIFE:
-            if self._last_setpoint == ZERO:
-                return
-            velocity = ZERO
-        self._last_setpoint = velocity
-        self.commands.publish(self.commands.msg_type(**px4.setpoint(velocity)))
+        if self.state(time.monotonic()).obeys:  # PX4's own modes share the setpoints' topic
+            self.commands.publish(self.commands.msg_type(**px4.setpoint(velocity)))
 
     def _listen(self, topic: str) -> None:
         kind, topic = self._endpoint("VehicleOdometry", topic, self._vehicle.pose_topic)
         self._node.listen(kind, topic, self._hear_pose, expected=True, depth=1)
         kind, topic = self._endpoint("VehicleStatus", self._topic("out/vehicle_status"))
+        self._status = px4.Status(self._node.robot, topic)
         self._node.listen(kind, topic, self._hear_status, expected=True, depth=1)
+        with suppress(InputError):  # not every firmware sends it
+            topic = self._topic("out/vehicle_land_detected")
+            kind, topic = self._endpoint("VehicleLandDetected", topic)
+            self._node.listen(kind, topic, self._hear_landing, depth=1)
 
     def _advertise(self, topic: str) -> Any:
         heartbeat = self._endpoint("OffboardControlMode", self._topic("in/offboard_control_mode"))
@@ -115,14 +157,13 @@ class Px4Link(Link):
         return self._node.advertise(kind, topic, 1)
 
     def _hear_pose(self, message: Any) -> None:
-        self._on_pose(px4.pose_of(message), message.timestamp)
+        self._on_pose(px4.report_of(message))
 
     def _hear_status(self, message: Any) -> None:
-        offboard = message.nav_state == px4.OFFBOARD
-        self._in_other_mode_at = -math.inf if offboard else time.monotonic()
+        self._status.hear(message, time.monotonic())
 
-    def _topic(self, name: str) -> str:
-        return self._vehicle.topic(self._node.robot, name)
+    def _hear_landing(self, message: Any) -> None:
+        self._status.land_detector.hear(message.landed or message.ground_contact, time.monotonic())
 
     def _endpoint(self, name: str, topic: str, chosen: str | None = None) -> tuple[Any, str]:
         """A type and its topic, which has the type's version unless the user chose its name."""
@@ -131,7 +172,7 @@ class Px4Link(Link):
 
 
 LINKS: dict[str, type[Link]] = {
-    "mavros": Link,
+    "mavros": MavrosLink,
     "px4": Px4Link,
     "ardupilot": Link,
     "crazyswarm2": CrazyswarmLink,

@@ -1,4 +1,4 @@
-"""Passes an autopilot's pose in and a planner's commands out, behind a watchdog.
+"""Passes an autopilot's pose in and a planner's commands out, behind a supervisor.
 
 It never arms, takes off or changes a mode.
 """
@@ -15,10 +15,9 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped, TwistStamped
 
 from coop_localization import msg
-from coop_localization.datatypes import MAX_MAGNITUDE, Finding
-from coop_localization.hardware.frame_check import FrameCheck
-from coop_localization.hardware.frames import ZERO, LocalFrame, Pose
-from coop_localization.hardware.watchdog import Watchdog
+from coop_localization.datatypes import Finding
+from coop_localization.hardware.vehicles.frames import ZERO, Report
+from coop_localization.hardware.vehicles.supervisor import Supervisor
 from coop_localization.ros import conversions
 from coop_localization.ros.lifetime import run_node
 from coop_localization.ros.node import SiteNode
@@ -34,10 +33,8 @@ class VehicleNode(SiteNode):
     def __init__(self, site: Site, name: str) -> None:
         vehicles = {one: at.vehicle for one, at in site.anchors.items() if at.vehicle is not None}
         super().__init__("vehicle", site, name, among=vehicles)
-        self._frame = LocalFrame(vehicles[name])
-        self._watchdog = Watchdog(site.anchors[name].max_speed, _process_start())
-        self._check = FrameCheck(site, name)
-        self._heading = self._pose_stamp = math.nan
+        self._supervisor = Supervisor(site, name, _process_start())
+        self.tallies.append(self._supervisor.dropped)
         self._subscribed_at = time.monotonic()
 
         self._poses = self.advertise(PoseStamped, "pose")
@@ -50,21 +47,20 @@ class VehicleNode(SiteNode):
                 self.listen(PoseStamped, f"/{other}/pose", partial(self._on_other_pose, other))
 
     def work(self) -> float:
-        velocity = self._watchdog.take(time.monotonic())
-        if velocity is not None:
-            self._link.send(self._frame.command(velocity, self._heading))
-        return self._watchdog.due() - time.monotonic()
+        supervisor, steady = self._supervisor, time.monotonic()
+        supervisor.state = self._link.state(steady)
+        if (velocity := supervisor.take(steady)) is not None:
+            self._link.send(velocity)
+        return supervisor.watchdog.due() - time.monotonic()
 
     def stop(self) -> None:
-        for _ in range(_LAST_ZEROS if self._watchdog.active else 0):
+        for _ in range(_LAST_ZEROS if self._supervisor.streaming else 0):
             self._link.send(ZERO)
             time.sleep(_LAST_ZEROS_APART)
 
     def findings(self) -> list[Finding]:
         steady, commands = time.monotonic(), self._link.commands
-        findings = self._check.findings(steady)
-        if self._watchdog.active and (objection := self._watchdog.objection(steady)):
-            findings.insert(0, Finding("holding", objection, f"Sending zeros: {objection}."))
+        findings = self._supervisor.findings(steady)
         if commands.get_subscription_count():
             self._subscribed_at = steady
         elif steady - self._subscribed_at > _DISCOVERY:
@@ -73,48 +69,45 @@ class VehicleNode(SiteNode):
         return findings
 
     def values(self) -> dict[str, Any]:
-        return {"streaming": self._watchdog.active}
+        supervisor = self._supervisor
+        return {
+            "streaming": supervisor.streaming,
+            "mode": supervisor.state.mode,
+            "airborne": supervisor.airborne,
+            "pose clock": supervisor.clock.description,
+            "anchors in agreement": " ".join(supervisor.frame.agreeing(time.monotonic())),
+        }
 
-    def _on_pose(self, local: Pose, stamp: float) -> None:
-        if not math.hypot(*local.position) < MAX_MAGNITUDE:
-            raise ValueError("its position is not finite")
-        if self._frame.commands_body and math.isnan(local.heading):
-            raise ValueError("its orientation gives no heading, which `frame: body` needs")
-        if stamp == self._pose_stamp != 0:  # something repeats the last pose of a dead source
-            self.dropped["repeated_pose"] += 1
+    def _on_pose(self, report: Report) -> None:
+        passed = self._supervisor.hear_pose(report, time.monotonic(), self.now(), self.sim_time)
+        if passed is None:
             return
-        steady, pose = time.monotonic(), self._frame.pose_in_site(local)
-        self._pose_stamp, self._heading = stamp, pose.heading
-        self._watchdog.hear_pose(steady)
-        self._check.hear_pose(self.robot, pose.position, steady)
-        # Stamped on arrival: an autopilot's clock is seldom ours.
-        message = conversions.pose_message(self.now(), pose.position)
+        stamp, pose = passed
+        message = conversions.pose_message(stamp, pose.position)
         if not math.isnan(pose.heading):
             turn = message.pose.orientation
             turn.w, turn.z = math.cos(pose.heading / 2), math.sin(pose.heading / 2)
         self._poses.publish(message)
 
     def _on_switch(self, message: Any) -> None:
-        steady = time.monotonic()
-        called = steady - message.since_call if message.since_call >= 0.0 else None
-        self._watchdog.hear_switch(message.enabled, called, steady)
+        self._supervisor.hear_switch(message.enabled, message.since_call, time.monotonic())
 
     def _on_command(self, message: Any) -> None:
-        steady, linear = time.monotonic(), message.twist.linear
-        self._watchdog.hear_command(ZERO, steady)  # stands if this command is refused
+        watchdog, steady, linear = self._supervisor.watchdog, time.monotonic(), message.twist.linear
+        watchdog.hear_command(ZERO, steady)  # stands if this command is refused
         conversions.check_frame(message.header)
         velocity = linear.x, linear.y, linear.z
         if not math.isfinite(math.hypot(*velocity)):
             raise ValueError("its velocity is not finite")
-        self._watchdog.hear_command(velocity, steady)
+        watchdog.hear_command(velocity, steady)
 
     def _on_ranges(self, owner: str, message: Any) -> None:
         for measured in conversions.ranges_from_message(message, owner):
-            self._check.hear_range(measured, time.monotonic())
+            self._supervisor.frame.hear_range(measured, time.monotonic())
 
     def _on_other_pose(self, other: str, message: Any) -> None:
         place = message.pose.position
-        self._check.hear_pose(other, (place.x, place.y, place.z), time.monotonic())
+        self._supervisor.frame.hear_pose(other, (place.x, place.y, place.z), time.monotonic())
 
 
 def _process_start() -> float:

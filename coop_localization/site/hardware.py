@@ -145,6 +145,14 @@ class Vehicle:
         "anticlockwise, rad.",
         0.0,
     )
+    ground: float | None = setting(
+        "The height in the site of what it takes off from, m. By default that of `origin`.", None
+    )
+    controller: Literal["pid"] | None = setting(
+        "Vouches that a Crazyflie runs the PID controller, where Crazyswarm2's server does not "
+        "tell.",
+        None,
+    )
     namespace: str | None = setting(
         "Of the autopilot's topics. By default /mavros, /fmu, /ap, /cf231 or /NAME/vehicle.", None
     )
@@ -160,7 +168,7 @@ class Vehicle:
         "Of a `twist_stamped`. By default `map`, or `base_link` for the body.", None
     )
     package: str | None = setting(
-        "Replaces `px4_msgs` or `crazyflie_interfaces`, for a fork under another name.", None
+        "Replaces `px4_msgs`, `mavros_msgs` or `crazyflie_interfaces`, for a renamed fork.", None
     )
 
     def __post_init__(self) -> None:
@@ -176,11 +184,18 @@ class Vehicle:
         for key, given, fits in (
             ("frame", self.frame == "body", self.type.startswith("twist")),
             ("frame_id", self.frame_id is not None, self.type == "twist_stamped"),
-            ("package", self.package is not None, self.type in ("px4", "crazyswarm2")),
+            ("package", self.package is not None, self.type in ("mavros", "px4", "crazyswarm2")),
+            ("controller", self.controller is not None, self.type == "crazyswarm2"),
             ("pose_message", self.pose_message != "PoseStamped", self.type != "px4"),
         ):
             if given and not fits:
                 raise InputError(f"`{key}` is fixed for `{self.type}`; remove it")
+
+    @property
+    def ground_height(self) -> float:
+        if self.ground is not None:
+            return self.ground
+        return 0.0 if self.origin is None else self.origin[2]
 
     def topic(self, robot: str, name: str) -> str:
         """The full name of a topic in the autopilot's namespace."""

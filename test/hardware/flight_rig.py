@@ -10,9 +10,10 @@ from std_srvs.srv import SetBool
 
 from coop_localization import msg
 from coop_localization.datatypes import Belief, Status
-from coop_localization.ros.conversions import belief_to_message, to_array
+from coop_localization.ros.conversions import belief_to_message, to_array, twist_message
 
 NODE = "/drone/vehicle"
+PX4 = "type: px4, package: coop_test_msgs"
 GOAL = np.array([[0, 0, 4], [2, 2, 6]])  # the fence; a drone outside it is flown back in
 NEAR, FAR = (2.5, -0.3, 3.8), (60.0, -40.0, 5.0)
 
@@ -28,6 +29,25 @@ anchors:
     vehicle: {{origin: {ORIGIN.tolist()}, yaw: {YAW}, {vehicle}}}
 agents: {{tag: {{}}}}
 """
+
+
+class ScriptedPlanner:
+    """Asks for one velocity, whatever happens."""
+
+    def __init__(self, graph, velocity):
+        self.message = twist_message(1.0, velocity)
+        self._called = None  # until then, every message says that it was enabled just now
+        self._commands = graph.publisher(TwistStamped, "/drone/cmd_vel")
+        self._switch = graph.publisher(msg.Enabled, "/drone/enabled")
+        graph.every(0.05, self._publish)
+
+    def enable(self):
+        self._called = time.monotonic()
+
+    def _publish(self):
+        since = 0.0 if self._called is None else time.monotonic() - self._called
+        self._switch.publish(msg.Enabled(enabled=True, since_call=since))
+        self._commands.publish(self.message)
 
 
 class Flight:

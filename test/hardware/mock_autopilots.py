@@ -6,11 +6,14 @@ None shares any arithmetic with the product.
 
 import math
 import time
+from collections import deque
 
 import numpy as np
 import rclpy
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from coop_localization.ros.conversions import to_array, to_header, to_point, to_seconds
@@ -26,6 +29,7 @@ PX4_OUT = QoSProfile(
 )
 _NED = np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
 _LAG = 0.2  # s
+_CONTROLLER = "cf231.params.stabilizer.controller"
 
 
 def rotation(angle):
@@ -47,6 +51,10 @@ class Autopilot:
         self.violations = []
         self.sends_poses = True
         self.pose_sent = 0.0
+        self.delay = 0.0  # s that poses spend in the link's queue
+        self.frozen = False
+        self.landed = False  # as its land detector says, if it has one
+        self._queue, self._local = deque(), None
         self._velocity, self._time = np.zeros(3), time.time()
         self._node = rclpy.create_node("autopilot", context=graph.node.context)
         self.connect()
@@ -80,7 +88,7 @@ class Autopilot:
         pose = getattr(message.pose, "pose", message.pose)
         pose.position = to_point(local)
         pose.orientation.w, pose.orientation.z = math.cos(NOSE / 2), math.sin(NOSE / 2)
-        self.poses.publish(message)
+        self._queue.append((time.time(), message))
 
     def clock(self):
         return time.time()
@@ -92,9 +100,13 @@ class Autopilot:
         wanted = self.commands[-1][1] if live else np.zeros(3)
         self._velocity += (wanted - self._velocity) * (1 - math.exp(-step / _LAG))
         self.position += self._velocity * step
+        if not self.frozen:
+            self._local = self.axes.T @ (self.position - self.origin)
         if self.sends_poses:
-            self.publish_pose(self.axes.T @ (self.position - self.origin))
+            self.publish_pose(self._local)
             self.pose_sent = time.time()
+        while self._queue and time.time() - self._queue[0][0] >= self.delay:
+            self.poses.publish(self._queue.popleft()[1])
 
 
 class Mavros(Autopilot):
@@ -103,6 +115,11 @@ class Mavros(Autopilot):
     def connect(self):
         self.poses = self.publisher(PoseStamped, "/mavros/local_position/pose", BEST_EFFORT)
         self.subscribe(TwistStamped, "/mavros/setpoint_velocity/cmd_vel", BEST_EFFORT, self._hear)
+        if self.types:
+            states = self.publisher(self.types.ExtendedState, "/mavros/extended_state", RELIABLE)
+            self.graph.every(
+                0.2, lambda: states.publish(states.msg_type(landed_state=1 if self.landed else 2))
+            )
 
     def _hear(self, message, sent):
         self.obey(to_array(message.twist.linear), sent)  # whatever its frame_id says
@@ -119,6 +136,9 @@ class ArduPilot(Autopilot):
     def clock(self):
         return time.time() % 1e6  # since it booted
 
+    def arm(self):
+        self.origin = self.position.copy()  # its home
+
     def _hear(self, message, sent):
         velocity = to_array(message.twist.linear)
         if message.header.frame_id == "map":
@@ -130,12 +150,25 @@ class ArduPilot(Autopilot):
 
 
 class Crazyswarm(Autopilot):
+    """Its server is a real node with real parameters."""
+
     timeout = 2.0
     pose_frame = "world"
 
     def connect(self):
         self.poses = self.publisher(PoseStamped, "/cf231/pose", RELIABLE)
         self.subscribe(self.types.VelocityWorld, "/cf231/cmd_velocity_world", RELIABLE, self._hear)
+        self._server = rclpy.create_node("crazyflie_server", context=self.graph.node.context)
+        self._server.declare_parameter(_CONTROLLER, 1)
+        executor = SingleThreadedExecutor(context=self.graph.node.context)
+        executor.add_node(self._server)
+        self.graph.every(0.01, lambda: executor.spin_once(timeout_sec=0.0))
+
+    def use_controller(self, number):
+        self._server.set_parameters([Parameter(_CONTROLLER, value=number)])
+
+    def hide_controller(self):
+        self._server.undeclare_parameter(_CONTROLLER)
 
     def _hear(self, message, sent):
         if message.yaw_rate:
@@ -153,9 +186,11 @@ class Px4(Autopilot):
         types, (odometry, status) = self.types, self.suffixes
         self.pilot_wants_offboard, self.sends_status = True, True
         self.heartbeats, self.setpoints = [], []
+        self.variance, self.resets = 0.0025, 0
         topic = "/fmu/out/vehicle_"
         self.poses = self.publisher(types.VehicleOdometry, f"{topic}odometry{odometry}", PX4_OUT)
         self._status = self.publisher(types.VehicleStatus, f"{topic}status{status}", PX4_OUT)
+        self._land = self.publisher(types.VehicleLandDetected, f"{topic}land_detected", PX4_OUT)
         self.subscribe(
             types.OffboardControlMode, "/fmu/in/offboard_control_mode", BEST_EFFORT, self._beat
         )
@@ -177,12 +212,17 @@ class Px4(Autopilot):
             pose_frame=1,
             position=(_NED @ local).tolist(),
             q=[math.cos(north_to_nose / 2), 0.0, 0.0, math.sin(north_to_nose / 2)],
+            position_variance=[self.variance] * 3,
+            reset_counter=self.resets,
         )
-        self.poses.publish(message)
+        self._queue.append((time.time(), message))
 
     def _publish_status(self):
         if self.sends_status:
-            self._status.publish(self.types.VehicleStatus(nav_state=14 if self.offboard else 2))
+            status = self.types.VehicleStatus(armed_time=1, takeoff_time=2, arming_state=2)
+            status.nav_state = 14 if self.offboard else 2
+            self._status.publish(status)
+            self._land.publish(self.types.VehicleLandDetected(landed=self.landed))
 
     def _beat(self, message, sent):
         flags = [name for name in message.get_fields_and_field_types() if getattr(message, name)]

@@ -45,6 +45,7 @@ def site(driver="null", vehicle="null", other="null"):
         ({"vehicle": "{type: px4, yaw: 30}"}, "for 30 degrees write 0.5236"),
         ({"vehicle": "{type: ardupilot, frame: body}"}, "`frame` is fixed"),
         ({"vehicle": "{type: ardupilot, frame_id: odom}"}, "`frame_id` is fixed"),
+        ({"vehicle": "{type: px4, controller: pid}"}, "`controller` is fixed"),
         ({"vehicle": "{type: mavros, namespace: uav-1}"}, "ROS cannot use `namespace`"),
         (
             {"vehicle": "{type: crazyswarm2, namespace: /drone}"},

@@ -10,11 +10,13 @@ from hypothesis import strategies as st
 from transforms3d.euler import euler2quat
 
 from coop_localization.datatypes import Range
-from coop_localization.hardware import px4
-from coop_localization.hardware.frame_check import FrameCheck
-from coop_localization.hardware.frames import LocalFrame, Pose, heading_of
+from coop_localization.hardware.vehicles import px4
+from coop_localization.hardware.vehicles.frame_check import FrameCheck
+from coop_localization.hardware.vehicles.frames import LocalFrame, Pose, heading_of
+from coop_localization.hardware.vehicles.jumps import Jumps
 from coop_localization.site.hardware import Vehicle
 from coop_localization.site.loader import parse_site
+from coop_localization.site.settings import Anchor
 
 seeded = settings(derandomize=True, deadline=None, max_examples=50, database=None)
 angles, tilts = st.floats(-3.1, 3.1), st.floats(-1.0, 1.0)
@@ -59,7 +61,7 @@ def test_a_px4_topic_has_the_version_of_its_message(version, name):
     assert px4.versioned("a", type("Message", (), constants)) == name
 
 
-def checked_flight(yaw_error, outlier_every=1000, jump=0.0):
+def checked_flight(yaw_error, outlier_every=1000):
     site = parse_site("""
         agents: {tag: {}}
         anchors:
@@ -68,7 +70,7 @@ def checked_flight(yaw_error, outlier_every=1000, jump=0.0):
     """)
     check = FrameCheck(site, "drone")
     for step in range(100):
-        now, flown = step / 10, step / 10 + jump * (step > 90)
+        now, flown = step / 10, step / 10
         check.hear_pose("drone", (flown, 0, 0), now)
         true = (flown * math.cos(yaw_error), flown * math.sin(yaw_error), 0)
         distance = math.dist(true, (0, 10, 2)) + 20 * (step % outlier_every == 0)
@@ -82,4 +84,7 @@ def test_ranges_reveal_a_wrong_yaw_but_outliers_do_not_raise_the_alarm():
 
 
 def test_a_pose_that_jumps_is_reported():
-    assert checked_flight(0.0, jump=5.0) == ["pose_jump"]
+    jumps = Jumps("drone", Anchor(position=(0, 0, 5), mobile=True))
+    for step in range(100):
+        jumps.hear((step / 10 + 5.0 * (step > 90), 0, 0), 0, step / 10, 0.0)
+    assert [finding.kind for finding in jumps.findings()] == ["pose_jump"]

@@ -10,13 +10,12 @@ import pytest
 pytest.importorskip("coop_localization.msg", reason="needs ROS 2: use scripts/with-ros")
 
 import mock_autopilots as mocks
-from flight_rig import FAR, NEAR, NODE, Flight, drone_site
-from geometry_msgs.msg import PoseStamped, TwistStamped
+from flight_rig import FAR, NEAR, NODE, PX4, Flight, ScriptedPlanner, drone_site
+from geometry_msgs.msg import PoseStamped
 
 from coop_localization import msg
 from coop_localization.ros.conversions import pose_message, to_array, twist_message
 
-PX4 = "type: px4, package: coop_test_msgs"
 BASE = "type: twist_stamped, namespace: /base, pose_topic: odom, pose_message: Odometry"
 # Half a second, and as much again for a busy machine. test_watchdog.py has the exact times.
 STOPPED_WITHIN = 1.0
@@ -89,18 +88,6 @@ def test_a_crazyflie_is_fed_while_its_planner_hangs(graph, test_messages):
     graph.until(lambda: not flight.vehicle.alive and not drone.moving(), "a last zero")
 
 
-class ScriptedPlanner:
-    def __init__(self, graph, velocity):
-        self.message = twist_message(1.0, velocity)
-        self._commands = graph.publisher(TwistStamped, "/drone/cmd_vel")
-        self._switch = graph.publisher(msg.Enabled, "/drone/enabled")
-        graph.every(0.05, self._publish)
-
-    def _publish(self):
-        self._switch.publish(msg.Enabled(enabled=True, since_call=0.0))
-        self._commands.publish(self.message)
-
-
 def test_px4_gets_only_a_ned_velocity_and_only_in_offboard(graph, test_messages):
     drone = mocks.Px4(graph, NEAR, test_messages)
     ScriptedPlanner(graph, (1, 2, 0.5))
@@ -110,15 +97,18 @@ def test_px4_gets_only_a_ned_velocity_and_only_in_offboard(graph, test_messages)
     graph.until(drone.moving)
     assert drone.setpoints[-1].velocity.tolist() == [2, 1, -0.5]
 
+    graph.until(lambda: graph.value(NODE, "mode") == "Offboard")
     drone.pilot_wants_offboard = False
-    graph.until(lambda: not drone.setpoints[-1].velocity.any())
+    graph.until(lambda: graph.value(NODE, "mode") == "not Offboard")
     setpoints, beats = len(drone.setpoints), len(drone.heartbeats)
+    assert drone.setpoints[-1].velocity.any(), "even a last zero would mix into the pilot's mode"
     graph.until(lambda: len(drone.heartbeats) > beats + 10)
     assert len(drone.setpoints) == setpoints
 
     drone.sends_status = False
-    graph.until(lambda: len(drone.setpoints) > setpoints, "setpoints, as the mode is unknown")
     graph.until(lambda: "No data on /fmu/out/vehicle_status_v4" in graph.warning(NODE))
+    assert len(drone.setpoints) == setpoints
+    assert time.time() - drone.heartbeats[-1] > 0.5
     assert not drone.violations
 
 

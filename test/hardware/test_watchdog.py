@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coop_localization.hardware.frames import ZERO
+from coop_localization.hardware.vehicles.frames import ZERO
 from coop_localization.hardware.watchdog import Watchdog
 
 FORWARD = (1.0, 0.0, 0.0)

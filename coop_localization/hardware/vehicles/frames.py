@@ -15,6 +15,15 @@ class Pose(NamedTuple):
     heading: float  # rad, anticlockwise from x; NaN if unknown
 
 
+class Report(NamedTuple):
+    """One pose as an autopilot sent it, in its own frame."""
+
+    pose: Pose
+    stamp: float  # s on its own clock; 0 if it has none
+    variances: Vector = ZERO  # m² along each axis; 0 if unknown
+    resets: int = 0  # changes whenever its estimator resets
+
+
 class LocalFrame:
     """An autopilot's frame, which lies shifted and turned in the site's."""
 

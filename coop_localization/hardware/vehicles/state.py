@@ -1,0 +1,30 @@
+"""What an autopilot has said of itself."""
+
+from typing import NamedTuple
+
+from coop_localization.datatypes import Finding
+
+
+class State(NamedTuple):
+    refusal: Finding | None = None  # why it may be sent nothing at all
+    objection: str = ""  # why it may be sent only zeros
+    obeys: bool = True  # false while its pilot is known to fly it
+    landed: bool | None = None  # None if it does not say
+    mode: str = ""  # for the operator; empty if it does not say
+
+
+class LandDetector:
+    """An autopilot's own word on whether it stands on the ground."""
+
+    _LIFE = 3.0  # s; they repeat it once a second or more
+
+    def __init__(self) -> None:
+        self._landed: bool | None = None
+        self._heard = 0.0
+
+    def hear(self, landed: bool | None, now: float) -> None:
+        self._landed, self._heard = landed, now
+
+    def landed(self, now: float) -> bool | None:
+        """Silence ends a flight's credit, but it does not lift a drone off the ground."""
+        return self._landed if self._landed or now - self._heard < self._LIFE else None

@@ -1,0 +1,160 @@
+"""All that stands between a planner and an autopilot: poses are judged, and commands let through.
+
+There are three outcomes. A command passes; or the drone is held, with zeros; or it is refused
+anything at all, where even a zero would do harm.
+"""
+
+import math
+from collections import Counter
+
+from coop_localization.clocks import TOLERANCE
+from coop_localization.datatypes import MAX_MAGNITUDE, Finding
+from coop_localization.hardware.vehicles.doubt import Doubt
+from coop_localization.hardware.vehicles.frame_check import FrameCheck
+from coop_localization.hardware.vehicles.frames import ZERO, LocalFrame, Pose, Report
+from coop_localization.hardware.vehicles.freeze import Freeze
+from coop_localization.hardware.vehicles.ground import Ground
+from coop_localization.hardware.vehicles.jumps import Jumps
+from coop_localization.hardware.vehicles.pose_clock import PoseClock
+from coop_localization.hardware.vehicles.state import State
+from coop_localization.hardware.watchdog import Watchdog
+from coop_localization.site.schema import Vector
+from coop_localization.site.settings import Site
+
+_MEMORY = 10.0  # s for which a jump is reported while motion is off
+
+
+class Supervisor:
+    """Of one mobile anchor with a `vehicle`. `now` is on a steady clock.
+
+    Keep `state` up to date. Commands go to `watchdog`, and ranges and others' poses to `frame`.
+    """
+
+    def __init__(self, site: Site, name: str, started: float) -> None:
+        anchor = site.anchors[name]
+        assert anchor.vehicle is not None
+        self.state = State()
+        self.dropped: Counter[str] = Counter()
+        self.watchdog = Watchdog(anchor.max_speed, started)
+        self.frame = FrameCheck(site, name)
+        self.clock = PoseClock()
+        self._name = name
+        self._axes = LocalFrame(anchor.vehicle)
+        self._jumps = Jumps(name, anchor)
+        self._freeze = Freeze(name, anchor.response_time)
+        self._doubt = Doubt(name, anchor.position_sigma)
+        self._ground = Ground(anchor, anchor.vehicle)
+        self._pose: Pose | None = None
+        self._since_call = -1.0  # s, as last heard; infinite while motion is off
+        # A Crazyflie has no modes: the first zero starts its motors, and overrides its take-off.
+        self._starts_motors = anchor.vehicle.type == "crazyswarm2"
+        self._streaming = self._enabled_on_the_ground = False
+
+    @property
+    def airborne(self) -> bool:
+        return self._ground.airborne(self.state.landed)
+
+    @property
+    def streaming(self) -> bool:
+        """Whether the autopilot is getting commands, and so must get a zero last."""
+        return self.watchdog.active and self._refusal() is None
+
+    def hear_pose(
+        self, report: Report, now: float, host: float, simulated: bool = False
+    ) -> tuple[float, Pose] | None:
+        """Its ROS time and the pose in the site, unless it is not fit to pass on.
+
+        `host` is the ROS time now; if that is `simulated`, the autopilot's clock keeps its pace.
+        """
+        local = report.pose
+        if not math.hypot(*local.position) < MAX_MAGNITUDE:
+            raise ValueError("its position is not finite")
+        if self._axes.commands_body and math.isnan(local.heading):
+            raise ValueError("its orientation gives no heading, which `frame: body` needs")
+        if reason := self.clock.hear(report.stamp, host if simulated else now, host):
+            self.dropped[reason] += 1
+            return None
+        self._pose = pose = self._axes.pose_in_site(local)
+        measured = now - self.clock.lag
+        self.watchdog.hear_pose(now)
+        self._jumps.hear(local.position, report.resets, measured, self._freeze.unseen)
+        self._freeze.hear(local.position, measured)
+        self._ground.hear(pose.position[2])
+        driving = self._ground.may_drive and not self.airborne  # wheels know no height
+        self._doubt.hear(report.variances[: 2 if driving else 3], now)
+        # Agents would range against a wrong place. Others take a longer delay for a clock's offset.
+        wrong = self._freeze.frozen or self._doubt.excessive or self._jumps.origin_moved
+        if wrong or self.clock.age >= TOLERANCE:
+            self.dropped["distrusted_pose"] += 1
+            return None
+        if not self.clock.late:
+            self.frame.hear_pose(self._name, pose.position, now)
+        return max(host - self.clock.age, 0.0), pose
+
+    def hear_switch(self, enabled: bool, since_call: float, now: float) -> None:
+        """The planner's switch, and the seconds since it was set; negative if it never was."""
+        self.watchdog.hear_switch(enabled, now - since_call if since_call >= 0.0 else None, now)
+        if enabled and 0.0 <= since_call < self._since_call:  # the operator has enabled again
+            self._enabled_on_the_ground = False
+            for check in (self.clock, self._jumps, self._freeze, self.frame):
+                check.forgive()
+        self._since_call = since_call if enabled else math.inf
+
+    def take(self, now: float) -> Vector | None:
+        """The velocity to send now, if any, along the autopilot's axes."""
+        velocity = self.watchdog.take(now)
+        if not self.watchdog.active and now - self._jumps.happened > _MEMORY:
+            self._jumps.forgive()
+        if velocity is None:
+            return None
+        if self._starts_motors and not self._streaming and self._pose and not self.airborne:
+            self._enabled_on_the_ground = True
+        refused = self._refusal() is not None
+        self._streaming = self.watchdog.active and not refused
+        if refused:
+            return None
+        if self._pose is None or self._objection():
+            velocity = ZERO
+        elif not self.airborne:
+            velocity = velocity[0], velocity[1], 0.0
+        self._freeze.command(velocity if self.state.obeys else ZERO, now)
+        return self._axes.command(velocity, self._pose.heading if self._pose else math.nan)
+
+    def findings(self, now: float) -> list[Finding]:
+        """Faults are named while motion is off too, so that they can be mended before a flight."""
+        findings = []
+        if refusal := self._refusal() if self.watchdog.active else self.state.refusal:
+            findings.append(refusal)
+        elif self.watchdog.active and (why := self.watchdog.objection(now) or self._objection()):
+            findings.append(Finding("holding", why, f"Sending zeros: {why}."))
+        checks = self._jumps.findings() + self._freeze.findings() + self._doubt.findings()
+        return findings + self.clock.findings(self._name) + checks + self.frame.findings(now)
+
+    def _refusal(self) -> Finding | None:
+        if self.state.refusal or self._streaming or not self._starts_motors:
+            return self.state.refusal
+        if self._pose is None:
+            text = f"Nothing is sent to {self._name} until its pose shows that it flies."
+        elif self._enabled_on_the_ground or not self.airborne:
+            text = (
+                f"{self._name} was enabled on the ground, so nothing is sent. Take off to z = "
+                f"{self._ground.least_height:.2g} m or more, and enable again."
+            )
+        else:
+            return None
+        return Finding("on_the_ground", self._name, text)
+
+    def _objection(self) -> str:
+        landed = self.state.landed
+        grounded = not self.airborne and (landed or not self._ground.may_drive)
+        below = "" if landed else f" (below z = {self._ground.least_height:.2g} m)"
+        objections = (
+            (self.state.objection, self.state.objection),
+            (self.clock.late, "the pose is late"),
+            (self._jumps.findings(), "the pose jumped or was reset"),
+            (self._freeze.frozen, "the pose is frozen"),
+            (self._doubt.excessive, "the pose is too uncertain"),
+            (self.frame.contradicted, "its own ranges contradict the pose"),
+            (grounded, f"it is on the ground{below}, and the take-off is the pilot's"),
+        )
+        return next((why for applies, why in objections if applies), "")

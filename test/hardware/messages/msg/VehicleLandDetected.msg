@@ -1,0 +1,2 @@
+bool ground_contact
+bool landed
