@@ -12,6 +12,7 @@ from coop_localization.errors import InputError
 
 COMMANDS = {
     "up": "start a site's ROS nodes, one process each",
+    "preflight": "listen to a running site, and say what is not ready for a flight",
     "simulate": "run the closed loop in one process, without ROS",
     "study": "run many simulations, and compare settings on the same worlds",
     "replay": "run the estimators over a recording",

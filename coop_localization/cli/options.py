@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import importlib.util
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from coop_localization.errors import InputError
 
 if TYPE_CHECKING:
     from coop_localization.site.settings import Site
@@ -32,6 +35,17 @@ def site_from(args: argparse.Namespace) -> Site:
     from coop_localization.site.loader import load_site
 
     return load_site(args.site, args.overrides)
+
+
+def require_ros(command: str) -> None:
+    cure = f"from a checkout, `scripts/with-ros coop-loc {command} ...` sets it all up"
+    if importlib.util.find_spec("rclpy") is None:
+        raise InputError(f"`{command}` needs ROS 2. Source an installation; or, {cure}")
+    if importlib.util.find_spec("coop_localization.msg") is None:
+        raise InputError(
+            f"`{command}` needs this package's messages. Run `colcon build` and source it; or, "
+            f"{cure}"
+        )
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:

@@ -1,12 +1,10 @@
 """`coop-loc up`: a site's ROS nodes, one process each, without `ros2 launch`."""
 
 import argparse
-import importlib.util
 import shutil
 import sys
 
-from coop_localization.cli.options import add_site
-from coop_localization.errors import InputError
+from coop_localization.cli.options import add_site, require_ros
 from coop_localization.ros.graph import site_graph
 from coop_localization.ros.processes import supervise
 from coop_localization.ros.rviz import rviz_config
@@ -28,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     graph = site_graph(args.site, args.overrides, args.only)
-    _require_ros()
+    require_ros("up")
     sim_time = ["--ros-args", "-p", "use_sim_time:=true"]
     node = [sys.executable, "-m", "coop_localization.ros"]
     commands = {
@@ -43,13 +41,3 @@ def run(args: argparse.Namespace) -> int:
         print("rviz2 is not installed, so no window opens.")
     sys.stdout.flush()
     return supervise(commands, graph.environment)
-
-
-def _require_ros() -> None:
-    cure = "from a checkout, `scripts/with-ros coop-loc up ...` sets it all up"
-    if importlib.util.find_spec("rclpy") is None:
-        raise InputError(f"`up` needs ROS 2. Source an installation; or, {cure}")
-    if importlib.util.find_spec("coop_localization.msg") is None:
-        raise InputError(
-            f"`up` needs this package's messages. Run `colcon build` and source it; or, {cure}"
-        )

@@ -75,7 +75,6 @@ class VehicleNode(SiteNode):
             "mode": supervisor.state.mode,
             "airborne": supervisor.airborne,
             "pose clock": supervisor.clock.description,
-            "anchors in agreement": " ".join(supervisor.frame.agreeing(time.monotonic())),
         }
 
     def _on_pose(self, report: Report) -> None:

@@ -1,0 +1,262 @@
+"""Judges a few seconds of a running site's traffic: is it ready for a flight?
+
+The nodes know more than so short a look can show, so their own findings count too.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Literal, NamedTuple
+
+from coop_localization.datatypes import Belief, Finding, Range, Status
+from coop_localization.hardware.vehicles.frame_check import FrameCheck
+from coop_localization.hardware.vehicles.pose_clock import SYNCHRONISED
+from coop_localization.site.schema import Vector
+from coop_localization.site.settings import Site
+
+_LEAST_POSE_RATE = 4.0  # Hz; 5 are asked for, and a few may be lost
+_MOST_UNKNOWN_RADIOS = 8
+
+# Where a node's finding belongs. Any other goes under the topic of the node's role.
+_TOPIC_OF_KIND = {
+    **dict.fromkeys(("clock", "clock_jump", "late", "no_clock", "pose_clock"), "clock"),
+    **dict.fromkeys(("no_origin", "origin_moved", "wrong_frame"), "frame"),
+    **dict.fromkeys(("pose_frozen", "pose_jump", "pose_late", "pose_variance"), "pose"),
+}
+_TOPIC_OF_ROLE = {"radio": "radio", "agent": "estimate", "planner": "mode", "vehicle": "mode"}
+# For findings whose text holds none.
+_CURE_OF_KIND = {
+    "silent_topic": "Start what publishes it, and check its name and ROS_DOMAIN_ID.",
+    "no_subscriber": "Start the autopilot's bridge, or mend the vehicle's `namespace`.",
+    "malformed_message": "Mend what publishes it.",
+}
+_CURE_OF_STATUS = {
+    Status.STARTING: "No range has been used yet; mend its radio.",
+    Status.AMBIGUOUS: "Move it about, or give it a `prior`, `bounds` or another anchor.",
+    Status.COASTING: "Its ranges have stopped; bring it within reach of the anchors.",
+}
+
+
+Outcome = Literal["pass", "FAIL", "skip"]  # skipped if listening cannot tell
+_Verdict = tuple[Outcome, str]
+
+
+class Check(NamedTuple):
+    outcome: Outcome
+    topic: str
+    subject: str
+    text: str  # what was found and, unless it passed, what to do
+
+
+class Preflight:
+    """Takes in what is heard. `now` is this host's ROS time."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._roles = {name: list(self._roles_of(name)) for name in site.robots}
+        self._figures: dict[tuple[str, str], dict[str, str]] = {}  # by robot and role
+        self._findings: dict[tuple[str, str], list[Finding]] = {}
+        self._frames = {name: FrameCheck(site, name) for name in site.mobile_anchors}
+        self._positions: dict[str, Vector] = {}
+        self._switches: dict[str, bool] = {}
+        self._beliefs: dict[str, Belief] = {}
+        self._delays: dict[str, dict[str, float]] = defaultdict(dict)  # least, by robot and source
+        self._ranges: Counter[str] = Counter()  # by radio id
+        self._unknown: Counter[str] = Counter()
+        self._poses: Counter[str] = Counter()
+
+    @property
+    def heard_every_node(self) -> bool:
+        roles = self._roles.items()
+        return all((name, role) in self._figures for name, its in roles for role in its)
+
+    def restart_counts(self) -> None:
+        """Rates count from here, once discovery is over. What has stopped since must not pass."""
+        self._beliefs.clear()
+        self._switches.clear()
+        self._ranges.clear()
+        self._poses.clear()
+
+    def hear_node(self, node: str, stamp: float, values: dict[str, str], now: float) -> None:
+        """One status on /diagnostics, of a node such as /alice/agent."""
+        robot, _, role = node.strip("/").partition("/")
+        if role not in self._roles.get(robot, ()):
+            return
+        self._time(robot, f"{role} node", stamp, now)
+        self._figures[robot, role] = values
+        keyed = ((*key.split(": ", 1), text) for key, text in values.items() if ": " in key)
+        self._findings[robot, role] = [Finding(*one) for one in keyed if one[0] != "dropped"]
+
+    def hear_ranges(self, owner: str, ranges: Iterable[Range], now: float) -> None:
+        for measured in ranges:
+            if not 0.0 < measured.distance < math.inf:
+                continue
+            if measured.time:
+                self._time(owner, "ranges", measured.time, now)
+            for end in (measured.source, measured.target):
+                if found := self._site.find_radio(end):
+                    self._ranges[found[1].id] += 1
+                elif end in self._unknown or len(self._unknown) < _MOST_UNKNOWN_RADIOS:
+                    self._unknown[end] += 1
+            for frame in self._frames.values():
+                frame.hear_range(measured, now)
+
+    def hear_pose(self, robot: str, stamp: float, position: Vector, now: float) -> None:
+        if not math.isfinite(math.hypot(*position)):
+            return
+        self._poses[robot] += 1
+        self._positions[robot] = position
+        if stamp:
+            self._time(robot, "poses", stamp, now)
+        for frame in self._frames.values():
+            frame.hear_pose(robot, position, now)
+
+    def hear_switch(self, robot: str, enabled: bool) -> None:
+        self._switches[robot] = enabled
+
+    def hear_belief(self, belief: Belief) -> None:
+        if not belief.fault():
+            self._beliefs[belief.name] = belief
+
+    def checks(self, seconds: float, now: float) -> list[Check]:
+        """`seconds` is the time since `restart_counts`."""
+        site, drones = self._site, self._site.mobile_anchors
+        ours = {
+            "radio": {name: self._radio(name, seconds) for name in site.robots},
+            "pose": {name: self._pose(name, seconds) for name in drones},
+            "clock": {name: self._clock(name) for name in site.robots},
+            "frame": {name: self._frame(name, now) for name in drones},
+            "mode": {name: self._mode(name) for name in drones},
+            "estimate": {name: self._estimate(name) for name in site.agents},
+        }
+        theirs = list(self._complaints(now))
+        checks = []
+        for topic, by_robot in ours.items():
+            for name in site.robots:
+                own = [
+                    Check(outcome, topic, name, text) for outcome, text in by_robot.get(name, ())
+                ]
+                own += [one for one in theirs if (one.topic, one.subject) == (topic, name)]
+                checks += [one for one in own if one.outcome == "FAIL"] or own
+            if topic == "radio":
+                text = "No robot has this id. Add it to the `radios` of the one that carries it."
+                checks += [Check("FAIL", topic, repr(one[:40]), text) for one in self._unknown]
+        return checks
+
+    def _roles_of(self, name: str) -> Iterator[str]:
+        site = self._site
+        if site.robots[name].driver:
+            yield "radio"
+        if name in site.agents:
+            yield "agent"
+        elif site.anchors[name].mobile:
+            yield "planner"
+            if site.anchors[name].vehicle:
+                yield "vehicle"
+
+    def _time(self, robot: str, source: str, stamp: float, now: float) -> None:
+        delays = self._delays[robot]
+        delays[source] = min(delays.get(source, math.inf), now - stamp)
+
+    def _complaints(self, now: float) -> Iterator[Check]:
+        """Nodes that are missing, and the findings of the others."""
+        for name, roles in self._roles.items():
+            findings = {}
+            for role in roles:
+                if (name, role) not in self._findings:
+                    text = (
+                        f"Its {role} node is not heard. Run `coop-loc up SITE --only {name}` with "
+                        "this ROS_DOMAIN_ID."
+                    )
+                    yield Check("FAIL", _TOPIC_OF_ROLE[role], name, text)
+                for finding in self._findings.get((name, role), ()):
+                    findings[finding[:2]] = self._topic_of(name, role, finding), finding
+            for finding in self._frames[name].findings(now) if name in self._frames else ():
+                if finding.kind == "wrong_frame":  # only its node knows where it started
+                    findings[finding[:2]] = "frame", finding
+            for topic, (kind, _, text) in findings.values():
+                yield Check("FAIL", topic, name, f"{text} {_CURE_OF_KIND.get(kind, '')}".strip())
+
+    def _topic_of(self, name: str, role: str, finding: Finding) -> str:
+        if finding.kind in _TOPIC_OF_KIND:
+            return _TOPIC_OF_KIND[finding.kind]
+        vehicle = self._site.anchors[name].vehicle if role == "vehicle" else None
+        poses = vehicle.pose_and_command_topics(name)[0] if vehicle else f"/{name}/pose"
+        return "pose" if finding.subject.startswith(poses) else _TOPIC_OF_ROLE[role]
+
+    def _radio(self, name: str, seconds: float) -> Iterator[_Verdict]:
+        for radio in [radio.id for radio in self._site.robots[name].radios] or [name]:
+            if count := self._ranges[radio] or self._ranges[name]:
+                yield "pass", f"{radio} is in {count / seconds:.1f} ranges a second."
+            else:
+                yield "FAIL", f"No range names {radio}. Check its power, its reach and its id."
+
+    def _pose(self, name: str, seconds: float) -> Iterator[_Verdict]:
+        rate = self._poses[name] / seconds
+        if not rate:
+            vehicle = self._site.anchors[name].vehicle
+            source = vehicle and vehicle.pose_and_command_topics(name)[0]
+            cure = f"It needs a sound one on {source}." if source else "Publish it, in `map`."
+            yield "FAIL", f"No pose on /{name}/pose. {cure}"
+        elif rate < _LEAST_POSE_RATE:
+            yield "FAIL", f"Poses come at {rate:.1f} Hz. Raise their rate to 5 Hz or more."
+        else:
+            yield "pass", f"At {_place(self._positions[name])}, {rate:.0f} times a second."
+
+    def _clock(self, name: str) -> Iterator[_Verdict]:
+        if not (delays := self._delays.get(name)):
+            return  # nothing of its own is stamped, or other checks say that it is silent
+        source, delay = max(delays.items(), key=lambda item: abs(item[1]))
+        if abs(delay) < SYNCHRONISED:
+            autopilot = self._figures.get((name, "vehicle"), {}).get("pose clock")
+            more = f" Its autopilot's clock: {autopilot}." if autopilot else ""
+            yield "pass", f"Its stamps are within {abs(delay):.2f} s of this host's clock.{more}"
+        else:
+            way = "behind" if delay > 0 else "ahead of"
+            text = (
+                f"The stamps of its {source} are {abs(delay):.1f} s {way} this host's clock. "
+                "Synchronise the hosts, as with chrony, and look for a link that queues."
+            )
+            yield "FAIL", text
+
+    def _frame(self, name: str, now: float) -> Iterator[_Verdict]:
+        if not self._poses[name]:
+            yield "skip", "There is no pose to check."
+        elif anchors := self._frames[name].agreeing(now):
+            text = (
+                f"Its ranges to {', '.join(anchors)} fit its pose. A wrong `yaw` shows only away "
+                "from `origin`."
+            )
+            yield "pass", text
+        else:
+            text = (
+                "Too few ranges between it and other anchors. Compare its pose with a tape "
+                "measure, at two places."
+            )
+            yield "skip", text
+
+    def _mode(self, name: str) -> Iterator[_Verdict]:
+        if self._switches.get(name):
+            call = f"ros2 service call /{name}/enable std_srvs/srv/SetBool '{{data: false}}'"
+            yield "FAIL", f"Motion is on. If it is on the ground, run: {call}"
+        elif name not in self._switches and (name, "planner") in self._figures:
+            yield "FAIL", f"No data on /{name}/enabled. Restart its planner."
+        else:
+            mode = self._figures.get((name, "vehicle"), {}).get("mode")
+            yield "pass", f"Motion is off. Autopilot: {mode or 'its mode is not read'}."
+
+    def _estimate(self, name: str) -> Iterator[_Verdict]:
+        belief = self._beliefs.get(name)
+        if belief is None:
+            yield "FAIL", f"No estimate on /{name}/belief. It needs its node, and ranges."
+        elif belief.status is not Status.TRACKING:
+            usual = "Check the anchors' ids and positions, and that it is within their reach."
+            cure = _CURE_OF_STATUS.get(belief.status, usual)
+            yield "FAIL", f"It is {belief.status.value}. {cure}"
+        else:
+            error = math.sqrt(max(belief.position_covariance.trace(), 0.0))
+            yield "pass", f"Tracking at {_place(belief.position)}, to about {error:.2f} m."
+
+
+def _place(position: Iterable[float]) -> str:
+    return f"({', '.join(f'{part:.1f}' for part in position)})"

@@ -1,0 +1,43 @@
+"""`coop-loc preflight`: listens to a running site, and says what is not ready for a flight."""
+
+import argparse
+
+from coop_localization.cli import options
+from coop_localization.errors import InputError
+
+_SECONDS = 2.0, 600.0  # nodes report once a second
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_site(parser)
+    parser.add_argument(
+        "--seconds",
+        type=options.finite_float,
+        default=4.0,
+        help="how long to listen once the nodes are found; by default 4",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    site = options.site_from(args)
+    if not _SECONDS[0] <= args.seconds <= _SECONDS[1]:
+        raise InputError(f"--seconds must be from {_SECONDS[0]:g} to {_SECONDS[1]:g}")
+    if site.simulation is not None:
+        raise InputError(
+            f"{args.site} is simulated, and `preflight` checks real robots. Remove its "
+            "`simulation` section, or add --set simulation=null"
+        )
+    options.require_ros("preflight")
+    from coop_localization.ros.preflight_node import listen
+
+    print("Listening. Nothing is sent to a vehicle.", flush=True)
+    checks = listen(site, args.seconds)
+    width = max((len(check.subject) for check in checks), default=0)
+    for outcome, topic, subject, text in checks:
+        print(f"{outcome}  {topic:8}  {subject:{width}}  {text}")
+    outcomes = [check.outcome for check in checks]
+    ready = bool(checks) and "FAIL" not in outcomes
+    words = {"pass": "passed", "FAIL": "failed", "skip": "left to check by hand"}
+    counts = [f"{outcomes.count(one)} {word}" for one, word in words.items() if one in outcomes]
+    print(f"{'Ready' if ready else 'Not ready'}: {', '.join(counts) or 'nothing was checked'}.")
+    return 0 if ready else 1

@@ -1,0 +1,87 @@
+"""Listens to a running site for `coop-loc preflight`. It publishes only its own diagnostics."""
+
+from __future__ import annotations
+
+import math
+import time
+from functools import partial
+from typing import Any
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.signals import SignalHandlerOptions
+
+from coop_localization import msg
+from coop_localization.analysis.preflight import Check, Preflight
+from coop_localization.errors import InputError
+from coop_localization.ros import conversions
+from coop_localization.ros.node import SiteNode
+from coop_localization.site.settings import Site
+
+_DISCOVERY = 5.0  # s that it waits, at most, until it has heard every node
+_QUEUE = 100  # messages
+
+
+class PreflightNode(SiteNode):
+    def __init__(self, site: Site, seconds: float) -> None:
+        super().__init__("preflight", site)
+        self._preflight = preflight = Preflight(site)
+        self._seconds = seconds
+        self._created = time.monotonic()
+        self._began = math.inf
+        self.checks: list[Check] = []
+
+        self.listen(DiagnosticArray, "/diagnostics", self._on_diagnostics, depth=_QUEUE)
+        for name in site.robots:
+            on_ranges = partial(self._on_ranges, name)
+            self.listen(msg.RangeArray, f"/{name}/ranges", on_ranges, depth=_QUEUE)
+        for name in site.agents:
+            self.listen_to_belief(name, lambda belief, _: preflight.hear_belief(belief))
+        for name in site.mobile_anchors:
+            self.listen(PoseStamped, f"/{name}/pose", partial(self._on_pose, name), depth=_QUEUE)
+            self.listen(msg.Enabled, f"/{name}/enabled", partial(self._on_switch, name))
+
+    def work(self) -> float:
+        steady, preflight = time.monotonic(), self._preflight
+        found = preflight.heard_every_node or steady - self._created > _DISCOVERY
+        if found and self._began == math.inf:
+            self._began = steady
+            preflight.restart_counts()
+        if steady - self._began >= self._seconds:
+            self.running = False
+            self.checks = preflight.checks(steady - self._began, self.now())
+        return math.inf
+
+    def _on_diagnostics(self, message: Any) -> None:
+        stamp = conversions.to_seconds(message.header.stamp)
+        for status in message.status:
+            values = {pair.key: pair.value for pair in status.values}
+            self._preflight.hear_node(status.name, stamp, values, self.now())
+
+    def _on_ranges(self, owner: str, message: Any) -> None:
+        ranges = conversions.ranges_from_message(message, owner)
+        self._preflight.hear_ranges(owner, ranges, self.now())
+
+    def _on_pose(self, robot: str, message: Any) -> None:
+        conversions.check_frame(message.header)
+        stamp, place = conversions.to_seconds(message.header.stamp), message.pose.position
+        self._preflight.hear_pose(robot, stamp, (place.x, place.y, place.z), self.now())
+
+    def _on_switch(self, robot: str, message: Any) -> None:
+        self._preflight.hear_switch(robot, message.enabled)
+
+
+def listen(site: Site, seconds: float) -> list[Check]:
+    """The checks after so long a look. Empty if they could not be made."""
+    try:
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        node = PreflightNode(site, seconds)
+        node.spin()
+        node.destroy_node()
+    except rclpy_implementation.RCLError as error:
+        raise InputError(f"ROS 2 refuses to start the node: {error}") from None
+    finally:
+        rclpy.try_shutdown()
+    return node.checks
