@@ -1,6 +1,7 @@
 # A field with three masts, one person, and a PX4 drone that carries a fourth anchor.
 # The radios are LinkTrack modules in DR mode, where all are nodes: N0, N1 and so on.
-# Copy this file and measure your own field. Read docs/first-flight.md before you fly.
+# Copy this file and measure your own field. Read docs/first-flight.md, and run
+# `coop-loc preflight`, before you fly.
 version: 1
 bounds: {min: [-5, -5, 0], max: [35, 25, 2.5]}  # where the person can be
 
@@ -14,7 +15,7 @@ anchors:
     # Its own ranges to the masts show a wrong `origin` or `yaw`.
     driver: {type: linktrack, port: /dev/ttyUSB0}
     position: [15, 5, 6]    # where the pilot hands it over
-    position_sigma: 0.5     # of the autopilot's position; plain GNSS needs about 2
+    position_sigma: 0.5     # PX4 must report about this or less; plain GNSS needs 2
     max_speed: 1.0
     max_acceleration: 1.0
     response_time: 1.0
@@ -22,7 +23,7 @@ anchors:
     fence: {min: [0, 0, 5], max: [30, 20, 12]}  # its floor is well above heads and masts
     vehicle:
       type: px4
-      origin: [15, 5, 0]    # where it stands when the autopilot starts
+      origin: [15, 5, 0]    # where it stands, on the ground, when the autopilot starts
       yaw: 0.0              # rad from the site's x axis to east, anticlockwise
 
 agents:
