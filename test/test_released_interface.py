@@ -1,0 +1,199 @@
+"""What the first release (18306d8) promised to keep, as docs/architecture.md lists it.
+
+Additions pass, except to a message, since ROS 2 matches types by their hash. Never edit these
+lists or test/released/ to make a test pass.
+"""
+
+import ast
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+from coop_localization.cli.main import main
+from coop_localization.datatypes import Belief, Range, Status
+from coop_localization.errors import InputError
+from coop_localization.estimation.team import Team
+from coop_localization.site.loader import load_site
+
+ROOT = Path(__file__).resolve().parents[1]
+SITES = ROOT / "test" / "released" / "sites"
+SCENARIOS = ("demo", "dwm1001_room", "paper", "px4_drone", "rescue", "warehouse")
+CHOICES = {
+    "estimator.method": "mixture spbp",
+    "planner.policy": "static random myopic horizon",
+    "planner.cost": "paper cooperative",
+    "planner.moves": "standard paper",
+    "simulation.ranges.reported_by": "one both",
+    "agents.alice.driver.unit": "m cm mm",
+}
+# Each command with no more than it needed, and then its other flags.
+COMMANDS = {
+    "up demo": "--set a=1 --set b=2 --only alice bob --only simulator --rviz --use-sim-time",
+    "simulate demo --out o": "--set a=1",
+    "study demo --out o": "--set a=1 --trials 2 --steps 3 --compare a=1,2 --compare b=1,2 "
+    "--skip 1 --workers 2",
+    "replay log.csv --site demo --out o": "--set a=1 --truth t.csv --truth-offset -0.5 "
+    "--poses p.csv --poses-offset 0.5",
+    "survey log.csv": "--site demo --set a=1 --level",
+    "check demo": "--set a=1 --height 1.5 --out o",
+}
+LAUNCH_DEFAULTS = {
+    "sim.launch.py": {"scenario": "demo", "rviz": "true", "set": ""},
+    "robot.launch.py": {"site": None, "name": None, "set": "", "use_sim_time": "false"},
+}
+MESSAGES = {
+    "Belief": "uint8 STARTING=0, uint8 AMBIGUOUS=1, uint8 TRACKING=2, uint8 COASTING=3, "
+    "uint8 LOST=4, uint8 ANCHOR=5, std_msgs/Header header, string name, uint8 status, "
+    "uint8 round, uint32 sequence, float64[6] mean, float64[36] covariance, "
+    "float64[3] acceleration_noise, float32 range_bias, Mode[] modes, string[] neighbours, "
+    "int8[] error_samples",
+    "Enabled": "bool enabled, float64 since_call",
+    "Mode": "float64[3] position, float32 weight, float32[9] covariance",
+    "Plan": "std_msgs/Header header, string name, float64 period, "
+    "geometry_msgs/Point[] waypoints, string target, string note, Belief[] relayed",
+    "Range": "string target, float64 range, float64 variance",
+    "RangeArray": "std_msgs/Header header, string source, Range[] ranges",
+}
+ESTIMATES = "time,id,x,y,z,vx,vy,vz,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,status"
+POSITIONS = "time,id,x,y,z"
+TRIALS = "trial,step,id,squared_error,nees"
+# Of the simulated `paper`, by type.
+TOPICS = {
+    "coop_localization/msg/Belief": "/walker/belief /drone/belief",
+    "coop_localization/msg/Enabled": "/drone/enabled",
+    "coop_localization/msg/Plan": "/drone/plan",
+    "coop_localization/msg/RangeArray": "/walker/ranges /drone/ranges /walker/peer_ranges",
+    "diagnostic_msgs/msg/DiagnosticArray": "/diagnostics",
+    "geometry_msgs/msg/PoseStamped": "/drone/pose /drone/truth /walker/truth",
+    "geometry_msgs/msg/PoseWithCovarianceStamped": "/walker/estimate/pose /walker/initialpose "
+    "/initialpose",
+    "geometry_msgs/msg/TwistStamped": "/drone/cmd_vel",
+    "nav_msgs/msg/Odometry": "/walker/estimate/odom",
+    "rosgraph_msgs/msg/Clock": "/clock",
+    "visualization_msgs/msg/MarkerArray": "/markers",
+    "std_srvs/srv/SetBool": "/drone/enable",
+    "std_srvs/srv/Trigger": "/walker/reset",
+}
+
+
+def header_of(path):
+    """Of a CSV file that has rows, all as wide as the header."""
+    with path.open(encoding="utf-8", newline="") as file:
+        header, *rows = csv.reader(file)
+    assert {len(row) for row in rows} == {len(header)}
+    return ",".join(header)
+
+
+@pytest.mark.parametrize("name", [*SCENARIOS, "every_key"])
+def test_released_site_files_load_with_all_their_robots(name):
+    path = SITES / f"{name}.yaml"
+    written = yaml.safe_load(path.read_text(encoding="utf-8"))
+    for overrides in ([], ["simulation=null"]):
+        site = load_site(str(path), overrides)
+        assert set(site.robots) == {*written["anchors"], *written["agents"]}
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_released_scenarios_are_still_shipped(name):
+    assert load_site(name).agents
+
+
+@pytest.mark.parametrize("key", CHOICES)
+def test_released_choices_are_still_offered(key):
+    path = str(SITES / "every_key.yaml")
+    for choice in CHOICES[key].split():
+        load_site(path, [f"{key}={choice}"])
+    with pytest.raises(InputError, match="no_such_choice"):
+        load_site(path, [f"{key}=no_such_choice"])
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_released_command_lines_are_understood(command, monkeypatch, capsys):
+    name = command.split()[0]
+    monkeypatch.setattr(f"coop_localization.cli.{name}.run", lambda _: 42)
+    assert main(command.split()) == 42
+    assert main(f"{command} {COMMANDS[command]}".split()) == 42
+    with pytest.raises(SystemExit):
+        main([name, "--help"])
+    flags = set(re.findall(r"--[\w-]+", f"{command} {COMMANDS[command]}"))
+    assert flags <= set(re.findall(r"--[\w-]+", capsys.readouterr().out)), "not as abbreviations"
+
+
+@pytest.mark.parametrize("file", LAUNCH_DEFAULTS)
+def test_launch_arguments_keep_their_defaults_and_new_ones_have_one(file):
+    declared = {}  # from the source, since the wheels lack `launch`
+    for call in ast.walk(ast.parse((ROOT / "launch" / file).read_text(encoding="utf-8"))):
+        if isinstance(call, ast.Call) and ast.unparse(call.func) == "DeclareLaunchArgument":
+            default = next((k.value for k in call.keywords if k.arg == "default_value"), None)
+            declared[call.args[0].value] = default and getattr(default, "value", "computed")
+    released = LAUNCH_DEFAULTS[file]
+    assert released.items() <= declared.items()
+    assert None not in [declared[name] for name in declared.keys() - released.keys()]
+
+
+@pytest.mark.parametrize("name", MESSAGES)
+def test_released_messages_keep_their_fields_exactly(name):
+    lines = (ROOT / "msg" / f"{name}.msg").read_text(encoding="utf-8").splitlines()
+    entries = [entry for line in lines if (entry := " ".join(line.partition("#")[0].split()))]
+    released = MESSAGES[name].split(", ")
+    assert [one for one in entries if "=" not in one or one in released] == released
+    assert f"msg/{name}.msg" in (ROOT / "CMakeLists.txt").read_text(encoding="utf-8")
+
+
+def test_released_topics_and_services_keep_their_names_and_types(graph):
+    released = {(name, kind) for kind, names in TOPICS.items() for name in names.split()}
+
+    def missing():
+        found = graph.node.get_topic_names_and_types() + graph.node.get_service_names_and_types()
+        return released - {(name, kind) for name, kinds in found for kind in kinds}
+
+    graph.up(SITES / "paper.yaml")
+    try:
+        graph.until(lambda: not missing(), "every topic and service")
+    finally:
+        print("Missing:", missing())
+
+
+def test_simulate_and_replay_write_the_released_columns(tmp_path):
+    site, run, again = str(SITES / "every_key.yaml"), tmp_path / "run", tmp_path / "again"
+    assert main(["simulate", site, f"--out={run}"]) == 0
+    assert header_of(run / "estimates.csv") == ESTIMATES
+    assert header_of(run / "ranges.csv") == "time,from,to,range"
+    assert header_of(run / "truth.csv") == header_of(run / "poses.csv") == POSITIONS
+    tracks = [f"--{name}={run / name}.csv" for name in ("truth", "poses")]
+    assert main(["replay", str(run / "ranges.csv"), "--site", site, *tracks, f"--out={again}"]) == 0
+    assert header_of(again / "estimates.csv") == ESTIMATES
+
+
+@pytest.mark.parametrize(
+    ("compare", "header"), [([], TRIALS), (["--compare=planner.horizon=1,2"], f"{TRIALS},variant")]
+)
+def test_study_writes_the_released_columns(tmp_path, compare, header):
+    sizes = ["--trials=2", "--steps=2", "--workers=1"]
+    assert main(["study", str(SITES / "paper.yaml"), *sizes, *compare, f"--out={tmp_path}"]) == 0
+    assert header_of(tmp_path / "trials.csv") == header
+
+
+def test_the_public_python_works_as_released():
+    site = load_site(str(SITES / "every_key.yaml"), overrides=["simulation=null"])
+    measured = Range(time=0.1, source="alice", target="b", distance=37.3, variance=0.01)
+    assert measured == Range(0.1, "alice", "b", 37.3, 0.01)
+    assert Range(0.1, "alice", "b", 37.3).variance == 0.0
+    team = Team(site)
+    team.advance(0.1, [measured, Range(0.1, "alice", "stranger", 1.0)])
+    belief = team.advance(now=0.2, ranges=[])["alice"]
+    assert isinstance(belief, Belief)
+    assert (belief.name, belief.time) == ("alice", 0.2)
+    assert isinstance(belief.status, Status)
+    assert (belief.mean.shape, belief.covariance.shape) == ((6,), (6, 6))
+    assert np.array_equal(belief.position, belief.mean[:3])
+    assert np.array_equal(belief.position_covariance, belief.covariance[:3, :3])
+    assert team.dropped["unknown_radio"] == 1
+    for value in ("starting", "ambiguous", "tracking", "coasting", "lost", "anchor"):
+        assert Status[value.upper()] == Status(value) == value
+    with pytest.raises(InputError):
+        load_site("no_such_site")
