@@ -18,7 +18,8 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamp
 from network_rig import isolate
 from outside import cpu_seconds, megabytes, nodes_of, scratch_graph
 from rclpy.serialization import deserialize_message
-from ros_graph import qos
+from rclpy.signals import SignalHandlerOptions
+from ros_graph import own_domain, qos
 from scaling import RATE, grid_description
 
 from coop_localization import msg
@@ -99,7 +100,14 @@ def watch(graph, seconds, overrides):
         for name in agents
         for end, kind in topics.items()
     }
-    taps |= {(name, "cmd_vel"): Tap(node, TwistStamped, f"/{name}/cmd_vel") for name in drones}
+    # Commands go to a participant of their own, as to a vehicle node. In the other they would
+    # queue for one lock with all that the agents send.
+    context = rclpy.Context()
+    rclpy.init(
+        context=context, domain_id=own_domain(), signal_handler_options=SignalHandlerOptions.NO
+    )
+    vehicle = rclpy.create_node("commands", context=context)
+    taps |= {(name, "cmd_vel"): Tap(vehicle, TwistStamped, f"/{name}/cmd_vel") for name in drones}
     echoed = agents[len(agents) // 2]  # its ranges come amid the others'
     taps[echoed, "echo"] = Tap(node, msg.RangeArray, "/echo")
     graph.run(sys.executable, "-c", ECHO, f"/{echoed}/ranges")
@@ -124,9 +132,11 @@ def watch(graph, seconds, overrides):
     for pid, (role, _) in nodes.items():
         if role != "simulator":
             os.kill(pid, signal.SIGTERM)
-    graph.until(lambda: len(up.children()) == 1, "the nodes to end")
+    patience = time.monotonic() + 15.0  # now and then one hangs while it ends; `up` kills that
+    graph.until(lambda: len(up.children()) == 1 or time.monotonic() > patience)
     for tap in taps.values():
         tap.read(start, end)
+    context.shutdown()
     return taps, peers, roles, start_up
 
 
@@ -148,6 +158,7 @@ def report(taps, peers, roles, start_up, seconds):
     sent = {name: taps[name, "belief"].bytes / seconds / 1000 for name in peers}
     heard = [sum(sent.get(peer, 0.0) for peer in peers[name]) for name in peers]
     gaps = np.concatenate([np.diff(tap.sent) for tap in of("cmd_vel")])
+    arrivals = np.concatenate([np.diff(tap.received) for tap in of("cmd_vel")])
     largest = max(memory for nodes in roles.values() for _, memory in nodes)
     rows = [
         ("Simulated seconds a second", f"{pace:.3f}", "1"),
@@ -155,7 +166,8 @@ def report(taps, peers, roles, start_up, seconds):
         ("Range to estimate, ms: median, 99th percentile", milliseconds(answers), ""),
         ("Range to a bare rclpy echo, ms: the same", milliseconds(echoes), ""),
         ("Between commands, ms: the same", milliseconds(gaps), "50 when on time"),
-        ("Longest gap between commands, ms", f"{1000 * gaps.max():.0f}", ""),
+        ("Longest gap between commands, ms", f"{1000 * gaps.max():.0f}", "at most 150"),
+        ("The same on arrival in another session, ms", f"{1000 * arrivals.max():.0f}", ""),
         ("Beliefs that an agent publishes, kB/s", f"{statistics.mean(sent.values()):.1f}", ""),
         ("Beliefs that it takes from other agents, kB/s", f"{statistics.mean(heard):.1f}", ""),
         (

@@ -40,4 +40,5 @@ def run(args: argparse.Namespace) -> int:
     elif args.rviz:
         print("rviz2 is not installed, so no window opens.")
     sys.stdout.flush()
-    return supervise(commands, graph.environment)
+    niceness = {spec.label: graph.niceness(spec) for spec in graph.nodes}
+    return supervise(commands, graph.environment, niceness)

@@ -1,10 +1,11 @@
 """Starts one node: `python -m coop_localization.ros ROLE SITE [NAME] [--set KEY=VALUE]`."""
 
-import contextlib
 import importlib
 import os
 import signal
 import sys
+
+from coop_localization.ros.scheduling import take_turns
 
 
 def start(role: str) -> None:
@@ -13,11 +14,7 @@ def start(role: str) -> None:
     # The matrices are tiny, so BLAS threads only contend. This must precede NumPy's import.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    # Each belief wakes a dozen nodes. As batch tasks, these let its sender finish first.
-    if role in ("agent", "visualizer"):
-        with contextlib.suppress(AttributeError, OSError):  # only Linux has the policy
-            if os.sched_getscheduler(0) == os.SCHED_OTHER:
-                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    take_turns(role)
     importlib.import_module(f"coop_localization.ros.{role}_node").main()
 
 

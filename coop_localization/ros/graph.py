@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from coop_localization.errors import InputError
+from coop_localization.ros.scheduling import niceness_of
 from coop_localization.site.binding import suggest
 from coop_localization.site.loader import find_site, load_site
 from coop_localization.site.settings import Site
@@ -37,6 +38,9 @@ class Graph:
     nodes: list[NodeSpec]
     environment: dict[str, str]  # to add to each process's own
     notes: list[str]  # for the user, at the start
+
+    def niceness(self, node: NodeSpec) -> int:
+        return niceness_of(node.role, [other.role for other in self.nodes])
 
 
 def site_graph(source: str, overrides: Sequence[str] = (), only: Sequence[str] = ()) -> Graph:

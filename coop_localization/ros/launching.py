@@ -54,6 +54,7 @@ def _actions(graph: Graph, parameters: Sequence[Any] = ()) -> list[Any]:
             arguments=list(node.arguments),
             parameters=list(parameters),
             additional_env=graph.environment,
+            prefix=f"nice -n {niceness}" if (niceness := graph.niceness(node)) else None,
             output="screen",
             on_exit=Shutdown(reason="the simulation is over") if node.role == "simulator" else None,
         )

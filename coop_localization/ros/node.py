@@ -36,6 +36,7 @@ except ImportError:
 MAX_MESSAGE_BYTES = 65_536
 _LONGEST_WAIT = 0.2  # s; also how long a signal may go unnoticed
 _LONGEST_DRAIN = 0.01  # s of processor time for queued messages before timers get their turn
+_TIMER_GRACE = 0.015  # s that a timer which is due waits for queued messages
 _END_OF_TIME = 2.0**31 - 10.0  # s; a stamp's seconds have 31 bits
 _RETRY = 0.05  # s between attempts at work that fails
 _FAREWELL = 0.3  # s for the last messages to be acknowledged
@@ -47,6 +48,7 @@ class _Timer:
     callback: Callable[[], None]
     due: float
     backlog: float
+    leads: bool
 
 
 class SiteNode(Node):  # type: ignore[misc]
@@ -208,12 +210,16 @@ class SiteNode(Node):  # type: ignore[misc]
         self.health.note(Finding("refused", request, text))
         return text
 
-    def every(self, period: float, callback: Callable[[], None], backlog: float = 0.0) -> None:
+    def every(
+        self, period: float, callback: Callable[[], None], backlog: float = 0.0, leads: bool = False
+    ) -> None:
         """Calls back on the steady clock, which goes on whatever ROS time does.
 
         After a stall, it makes up for at most `backlog` seconds of missed calls.
+        If this timer `leads`, the others run only straight after it, where they delay it least.
         """
-        self._steady_timers.append(_Timer(period, callback, time.monotonic() + period, backlog))
+        timer = _Timer(period, callback, time.monotonic() + period, backlog, leads)
+        self._steady_timers.insert(0 if leads else len(self._steady_timers), timer)
 
     def drop(self, reason: str, topic: str, why: str) -> None:
         """Counts a message as dropped, and warns of it for a while."""
@@ -287,14 +293,16 @@ class SiteNode(Node):  # type: ignore[misc]
         """Takes all that is queued, so that a node that fell behind does not act on old news."""
         end = time.thread_time() + _LONGEST_DRAIN
         executor.spin_once(timeout_sec=wait)
+        # On a busy host that processor time can take many times as long to come by.
+        late = max(self._next_timer(), time.monotonic()) + _TIMER_GRACE
         received = -1
         # The executor does not say whether it ran anything.
-        while received != self._received and time.thread_time() < end:
+        while received != self._received and time.thread_time() < end and time.monotonic() < late:
             received = self._received
             executor.spin_once(timeout_sec=0.0)
 
     def _run_timers(self) -> float:
-        for timer in self._steady_timers:
+        for timer in self._steady_timers if time.monotonic() >= self._next_timer() else ():
             now = time.monotonic()
             if now >= timer.due:
                 timer.due = max(timer.due + timer.period, now + timer.period / 2 - timer.backlog)
@@ -302,4 +310,8 @@ class SiteNode(Node):  # type: ignore[misc]
                     timer.callback()
                 except Exception as error:
                     self._fail("a timer", error)
-        return min(timer.due for timer in self._steady_timers) - time.monotonic()
+        return self._next_timer() - time.monotonic()
+
+    def _next_timer(self) -> float:
+        first = self._steady_timers[0]
+        return first.due if first.leads else min(timer.due for timer in self._steady_timers)

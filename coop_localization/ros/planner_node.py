@@ -23,6 +23,7 @@ from coop_localization.planning.planner import Planner
 from coop_localization.ros import conversions
 from coop_localization.ros.lifetime import run_node
 from coop_localization.ros.node import SiteNode
+from coop_localization.ros.scheduling import patient_threads
 from coop_localization.simulation.scenario import realise, simulation_of
 from coop_localization.site.settings import Site
 
@@ -37,7 +38,8 @@ _TWIN = "a simulation has a planner of the same name, for which the call may be 
 
 class PlannerNode(SiteNode):
     def __init__(self, site: Site, name: str) -> None:
-        super().__init__("planner", site, name, among=site.mobile_anchors)
+        with patient_threads():
+            super().__init__("planner", site, name, among=site.mobile_anchors)
         known = realise(site)
         self._planner = Planner(known, name, simulation_of(site).seed)
         self.tallies.append(self._planner.dropped)
@@ -69,7 +71,7 @@ class PlannerNode(SiteNode):
         self._plans = self.advertise(msg.Plan, "plan")
         self._state = self.advertise(msg.Enabled, "enabled")
         self._beliefs = self.advertise(msg.Belief, "belief")  # last: the simulator waits for it
-        self.every(COMMAND_PERIOD / max(self.pace, 1.0), self._fly)
+        self.every(COMMAND_PERIOD / max(self.pace, 1.0), self._fly, leads=True)
         self.every(0.2, self._publish_state)
         if not self._enabled:
             call = f"ros2 service call /{name}/enable std_srvs/srv/SetBool '{{data: true}}'"
@@ -166,16 +168,19 @@ class PlannerNode(SiteNode):
         if not self._enabled:
             return
         now = self.now()
+        plan = None
         # The planner judges staleness by this clock, so it cannot notice that the clock stopped.
         if now == 0.0 or self.health.clock_standstill(now) > STALE / min(self.pace, 1.0):
             command = Command(np.zeros(3), "the clock stands still")
             self._planner.halt(now)
         else:
-            self._adopt_plan()
+            plan = self._adopt_plan()
             command = self._planner.command(now)
         if not np.isfinite(command.velocity).all():
             command = Command(np.zeros(3), "no finite command")
         self._send(command.velocity)
+        if plan is not None:  # after the command, since sending to busy nodes can take a while
+            self._plans.publish(conversions.plan_to_message(plan))
         self._reason = command.reason
         if now == 0.0 or not command.reason or command.velocity.any():
             self._last_free = time.monotonic()
@@ -196,9 +201,9 @@ class PlannerNode(SiteNode):
                 self._planner.search, situation, lambda: time.monotonic() > end or not self.running
             )
 
-    def _adopt_plan(self) -> None:
+    def _adopt_plan(self) -> Plan | None:
         if self._search is None or not self._search.done():
-            return
+            return None
         search, self._search = self._search, None
         if isinstance(error := search.exception(), Exception):
             self.faults.report("the search", error)
@@ -206,10 +211,10 @@ class PlannerNode(SiteNode):
         if fault:  # the last plan goes stale, which stops the drone
             self.dropped["failed_search"] += 1
             self.health.note(Finding("failed_search", self.robot, f"A search failed: {fault!r}."))
-            return
+            return None
         self._planner.adopt(search.result())
-        self._plans.publish(conversions.plan_to_message(search.result()))
         self._plans_made += 1
+        return search.result()
 
 
 def main() -> None:

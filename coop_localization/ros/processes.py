@@ -25,7 +25,11 @@ def on_stop_signal(handler: Callable[[int, Any], None] | signal.Handlers) -> Non
         signal.signal(signal.SIGHUP, handler)
 
 
-def supervise(commands: Mapping[str, Sequence[str]], environment: Mapping[str, str]) -> int:
+def supervise(
+    commands: Mapping[str, Sequence[str]],
+    environment: Mapping[str, str],
+    niceness: Mapping[str, int] | None = None,
+) -> int:
     """Runs until a signal, the simulator's end or a node's refusal of its input.
 
     Any other node may die alone: a vehicle must go on sending zeros after its planner is gone.
@@ -39,7 +43,7 @@ def supervise(commands: Mapping[str, Sequence[str]], environment: Mapping[str, s
     try:
         for label, command in commands.items():
             if not signals:
-                children[label] = _spawn(command, environment)
+                children[label] = _spawn(command, environment, (niceness or {}).get(label, 0))
         while children and not signals:
             time.sleep(_POLL)
             for label in [label for label, child in children.items() if child.poll() is not None]:
@@ -60,26 +64,31 @@ def supervise(commands: Mapping[str, Sequence[str]], environment: Mapping[str, s
         _stop(list(children.values()))
 
 
-def _spawn(command: Sequence[str], environment: Mapping[str, str]) -> subprocess.Popen[bytes]:
+def _spawn(
+    command: Sequence[str], environment: Mapping[str, str], niceness: int
+) -> subprocess.Popen[bytes]:
     parent = os.getpid()
     prctl = getattr(ctypes.CDLL(None), "prctl", None)
 
-    def follow_parent() -> None:
-        """Even if the parent is killed outright, the child gets its signal to stop."""
+    def prepare() -> None:
+        # In a process group of its own a child is spared the terminal's Ctrl-C, which Python
+        # answers with a traceback while it starts up. A session of its own would void niceness:
+        # Linux may share the processor evenly among sessions (autogroups).
+        os.setpgid(0, 0)
+        signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # or `stty tostop` would halt its output
+        os.nice(niceness)
+        # Even if the parent is killed outright, the child gets its signal to stop.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         if prctl is not None:
             prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
         if os.getppid() != parent:
             os._exit(1)
 
-    # In a session of its own a child is spared the terminal's Ctrl-C, which Python answers with
-    # a traceback while it starts up.
     return subprocess.Popen(
         command,
         env={**os.environ, **environment},
         stdin=subprocess.DEVNULL,
-        start_new_session=True,
-        preexec_fn=follow_parent,
+        preexec_fn=prepare,
     )
 
 

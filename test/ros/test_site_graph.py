@@ -109,6 +109,16 @@ def test_more_nodes_than_localhost_discovery_finds_are_warned_of(field, agents, 
     assert any("will not find each other" in note for note in graph.notes) == warned
 
 
+def test_agents_give_way_by_as_much_as_there_are_of_them_on_this_host(field):
+    more = [f"agents.extra_{number}={{}}" for number in range(18)]
+    crowd, alone = site_graph(field, more), site_graph(field, more, only=["bob"])
+    assert {(node.role, crowd.niceness(node)) for node in crowd.nodes} == {
+        *(("agent", 11), ("visualizer", 11)),
+        *(("planner", 0), ("vehicle", 0), ("radio", 0)),
+    }
+    assert [alone.niceness(node) for node in alone.nodes] == [0]
+
+
 def test_two_simulations_get_two_domains_but_the_parts_of_one_share_theirs():
     assert len({simulation_environment({}, True)["ROS_DOMAIN_ID"] for _ in range(2)} - {"0"}) == 2
     assert simulation_environment({}, False) == simulation_environment({}, False)

@@ -87,6 +87,11 @@ def test_the_default_scenario_is_drawn_survives_a_node_and_ends_on_ctrl_c(graph)
         assert not [pair.key for pair in status.values if "malformed" in pair.key], node
 
     children = up.children()
+    for pid, words in children.items():  # commands must not queue behind the agents
+        bulk = "agent" in words or "visualizer" in words
+        assert (os.getsid(pid), os.getpgid(pid)) == (up.popen.pid, pid)
+        assert os.getpriority(os.PRIO_PROCESS, pid) == min(os.nice(0) + 4 * bulk, 19)
+        assert os.sched_getscheduler(pid) == (os.SCHED_BATCH if bulk else os.SCHED_OTHER)
     os.kill(next(pid for pid, words in children.items() if "dave" in words), signal.SIGKILL)
     afterwards = r"(?s)dave/agent ended with SIGKILL.*3 tracking, 1 silent"
     graph.until(lambda: re.search(afterwards, up.output), "the others to go on")
