@@ -31,6 +31,7 @@ COMMAND_PERIOD = 0.05  # s
 _BELIEF_RATE = 10.0  # Hz, at most
 _SEARCH_BUDGET = 0.5  # of the planning period
 _WORTH_A_WARNING = 3.0  # s of standing still for a reason
+_AFTER_A_FAULT = 1.5  # s of zeros; longer than any timer's period, so no gap between faults
 _INTRODUCTION = 1.0  # s in which a real and a simulated planner hear of each other before any call
 _SAME_CALL = 1.0  # s between two planners' receipts of one call, at most
 _TWIN = "a simulation has a planner of the same name, for which the call may be meant; stop it"
@@ -48,8 +49,8 @@ class PlannerNode(SiteNode):
         self._pose_clock = ClockAligner()
         self._pose_stamp = self._belief_slot = math.nan
         self._enabled = site.simulation is not None
-        self._called: float | None = None  # this and the next two on the steady clock
-        self._switched = -math.inf
+        self._called: float | None = None  # this and the next three on the steady clock
+        self._switched = self._failed = -math.inf
         self._serve_from = time.monotonic() + _INTRODUCTION
         self._state_topic = f"/{name}/enabled"
         self._worker = ThreadPoolExecutor(1)
@@ -90,10 +91,9 @@ class PlannerNode(SiteNode):
         return math.inf
 
     def recover(self) -> None:
+        self._failed, self._reason = time.monotonic(), "internal error"
         if self._enabled:
             self._send(np.zeros(3))
-            self._reason = "internal error"
-            self._planner.halt(self.now())
 
     def findings(self) -> list[Finding]:
         findings = [*self._pose_clock.findings(), *self._planner.findings()]
@@ -168,6 +168,11 @@ class PlannerNode(SiteNode):
         if not self._enabled:
             return
         now = self.now()
+        if time.monotonic() - self._failed < _AFTER_A_FAULT:
+            self._search = None
+            self._send(np.zeros(3))
+            self._planner.halt(now)
+            return
         plan = None
         # The planner judges staleness by this clock, so it cannot notice that the clock stopped.
         if now == 0.0 or self.health.clock_standstill(now) > STALE / min(self.pace, 1.0):

@@ -76,8 +76,14 @@ def test_an_agent_tracks_and_reports_while_its_diagnosis_is_broken(graph, bug):
     assert graph.value("/tag/agent", "dropped: failed_update") is None
 
 
-def test_a_planner_whose_timer_fails_streams_zeros_and_flies_on_afterwards(graph, bug):
-    names = "planning.planner:Planner.command planning.planner:Planner.findings"
+@pytest.mark.parametrize(
+    "names",
+    [
+        "planning.planner:Planner.command planning.planner:Planner.findings",
+        "ros.planner_node:PlannerNode._publish_state",
+    ],
+)
+def test_a_planner_whose_timer_fails_streams_zeros_and_flies_on_afterwards(graph, bug, names):
     rig = Rig(graph, process=start_buggy(graph, bug, names, "planner", graph.site(SITE), "drone"))
     rig.enable()
     graph.until(rig.moving)
