@@ -7,8 +7,9 @@ import numpy as np
 from coop_localization.datatypes import Array, Belief, Mode, Status
 from coop_localization.site.settings import AgentSettings, Site
 
-# Per motion: the default density of horizontal acceleration (m²/s³), and the vertical's share.
-_MOTIONS = {"level": (0.1, 0.0), "pedestrian": (0.5, 1e-4), "drone": (1.0, 1.0)}
+# Per motion: the default density of horizontal acceleration (m²/s³), the vertical's share of it,
+# and a brisk speed (m/s).
+_MOTIONS = {"level": (0.1, 0.0, 1.5), "pedestrian": (0.5, 1e-4, 2.0), "drone": (1.0, 1.0, 5.0)}
 
 _COASTING_AFTER = 1.5  # s without a used range, or 2.5 range periods if that is longer
 _LOST_AFTER = 8.0  # s more
@@ -17,7 +18,7 @@ _LONGEST_EXTRAPOLATION = 600.0  # s; by then the ellipsoid covers any site
 
 def acceleration_noise(agent: AgentSettings) -> Array:
     """Density of white acceleration along x, y and z, (3,) m²/s³."""
-    density, vertical_share = _MOTIONS[agent.motion]
+    density, vertical_share, _ = _MOTIONS[agent.motion]
     if agent.acceleration_noise is not None:
         density = agent.acceleration_noise
     return np.array([density, density, density * vertical_share])
@@ -26,6 +27,11 @@ def acceleration_noise(agent: AgentSettings) -> Array:
 def velocity_sigmas(agent: AgentSettings, sigma: float) -> Array:
     """A horizontal velocity's standard deviation, with the vertical that suits it, (3,) m/s."""
     return np.array([sigma, sigma, sigma * _MOTIONS[agent.motion][1] ** 0.5])
+
+
+def top_speeds(agent: AgentSettings) -> Array:
+    """How fast it may go while nobody hears it, along x, y and z, (3,) m/s."""
+    return velocity_sigmas(agent, _MOTIONS[agent.motion][2])
 
 
 def transition(dt: float) -> Array:

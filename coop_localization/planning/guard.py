@@ -5,16 +5,17 @@ gap. No limit ever demands motion, so zero always passes; getting clear is the s
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from coop_localization.datatypes import Array, Belief
+from coop_localization.datatypes import Array
 from coop_localization.planning.geometry import TINY, lengths
 from coop_localization.planning.limits import SLACK, Limits
 from coop_localization.planning.plan import Command
 from coop_localization.planning.situation import Peer
+from coop_localization.planning.zones import DIRECTIONS, Zone
 
 _FACES = np.vstack([-np.eye(3), np.eye(3)])
 _PROJECTIONS = 8
@@ -36,7 +37,7 @@ def walls(
     fence: Array,
     position: Array,
     drift: Array,
-    agents: Sequence[Belief],
+    zones: Sequence[Zone],
     peers: Sequence[Peer],
     reaction: float,
 ) -> Walls:
@@ -52,11 +53,6 @@ def walls(
         keeps.append(limits.margin + SLACK)
         shares.append(1.0)
         names.append("a keep-out box")
-    for bubble in limits.bubbles(agents):
-        ways.append(bubble.centre - position)
-        keeps.append(bubble.radius)
-        shares.append(1.0)
-        names.append(bubble.name)
     for peer in peers:
         if peer.present and (separation := limits.separation(peer.name)):
             flown = limits.peer_speed(peer.name) * peer.age
@@ -76,9 +72,36 @@ def walls(
         normals.append(vectors / (distances[:, None] + TINY))  # zero inside a box: any way out
         gaps.append((distances - keeps) * shares)
 
+    # A drone that the wind has taken into its margin may always come back by that much.
+    fixed = 6 + len(limits.keep_out)
+    back = np.minimum(np.concatenate(gaps)[:fixed], 0.0) @ np.concatenate(normals)[:fixed]
+    if math.hypot(*back) > limits.margin + SLACK:
+        back = np.zeros(3)
+    for zone in zones:
+        for normal, room in _zone_walls(zone, position, limits.clearance + limits.margin):
+            normals.append(normal[None])
+            gaps.append(np.array([max(room, normal @ back)]))
+            names.append(zone.name)
+
     directions = np.concatenate(normals)
     gap = np.concatenate(gaps) - (drift @ directions.T).max(axis=0)
     return Walls(directions, limits.approach_speed(gap, reaction), names)
+
+
+def _zone_walls(zone: Zone, position: Array, keep: float) -> Iterator[tuple[Array, float]]:
+    """Directions toward a zone, each with its gap. One too near is not neared in any way."""
+    offset = position - zone.centre
+    past = DIRECTIONS @ offset - zone.extents
+    side, level = int(past[:-2].argmax()), len(past) - 2 + int(past[-2:].argmax())
+    way = -max(past[side], 0.0) * DIRECTIONS[side] - max(past[level], 0.0) * DIRECTIONS[level]
+    distance = math.hypot(*way)
+    if distance > 0.0:
+        yield way / distance, distance - keep
+    if distance < keep and past[side] <= 0.0:
+        yield -DIRECTIONS[side], 0.0
+        yield np.array([0.0, 0.0, -np.sign(offset[2])]), 0.0
+    if distance < keep:
+        yield -offset * [1.0, 1.0, 0.0] / (math.hypot(*offset[:2]) + TINY), 0.0
 
 
 def _fan(way: Array, doubt: float, widest: float) -> list[Array]:

@@ -4,42 +4,36 @@ The search and the last check on each command both read their limits from here.
 """
 
 import math
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 
-from coop_localization.datatypes import MAX_MAGNITUDE, Array, Belief
+from coop_localization.datatypes import MAX_MAGNITUDE, Array
 from coop_localization.planning.geometry import as_boxes, beyond, depths, hull, shrunk
 from coop_localization.planning.situation import Peer
-from coop_localization.site.settings import Site
+from coop_localization.site.settings import Anchor, Site
 
 POSE_SIGMAS = 4.0  # of a drone's own position: kept from every limit
-AGENT_SIGMAS = 2.5  # of an agent's root-mean-square error: added to the clearance
-WIDENING = 3.0  # m; that addition stops here, or at the clearance if that is more
 SLACK = 0.05  # m, for a vehicle that follows its commands less than perfectly
 BERTH = 2.0 * SLACK  # m that plans keep from a limit, so that the last check rarely acts
 BRAKING_SHARE = 0.5  # of the acceleration limit, as several limits may need braking at once
-
-
-class Bubble(NamedTuple):
-    """A sphere around a place where an agent may be."""
-
-    name: str
-    centre: Array  # (3,)
-    velocity: Array  # (3,)
-    radius: float
-    vague: bool  # the agent is more likely outside it than inside
+# Wind and overshoot take a vehicle off its commanded velocity by up to this, m/s; or by this share
+# of its speed if that is less, as one that is flown slowly is not flown in a wind.
+_STRAY = 0.4
+_STRAY_SHARE = 0.2
 
 
 class Limits:
     def __init__(self, site: Site, name: str) -> None:
-        self._anchors = site.anchors
         anchor = site.anchors[name]
-        self.speed = anchor.max_speed
+        self._site = site
+        self.speed = anchor.max_speed - _stray(site, anchor)
+        self.useful_speed = min(self.speed, _useful_speed(site, anchor))
         self.acceleration = anchor.max_acceleration or math.inf
         self.clearance = anchor.clearance
-        self.margin = POSE_SIGMAS * anchor.position_sigma
+        self.notice = site.planner.period + anchor.response_time  # s until a new plan takes hold
+        self.margin = _margin(site, anchor)
+        self.pose_error = POSE_SIGMAS * anchor.position_sigma
         self.keep_out = as_boxes(site.keep_out)
         self.fence = np.array([[-MAX_MAGNITUDE] * 3, [MAX_MAGNITUDE] * 3])
         if anchor.fence is not None:
@@ -60,14 +54,14 @@ class Limits:
     def watch(self, reaction: float) -> float:
         """The distance beyond which no agent can limit the next command."""
         stopping = self.speed * (reaction + self.speed / (2.0 * BRAKING_SHARE * self.acceleration))
-        return stopping + self.clearance + self.margin + max(self.clearance, WIDENING)
+        return stopping + self.clearance + self.margin
 
     def breach(self, position: Array) -> str:
         """The fixed limit that a position is clearly past, or an empty string."""
         point = position[:, None]
         if len(self.keep_out) and depths(self.keep_out, point).max() >= 0.0:
             return "inside a keep-out box"
-        if self.fenced and beyond(self.fence, point)[0] > self.margin + SLACK:
+        if self.fenced and beyond(self.fence, point)[0] > self.pose_error + SLACK:
             return "outside the fence"
         return ""
 
@@ -81,31 +75,31 @@ class Limits:
 
     def separation(self, peer: str) -> float:
         """The least distance between this drone's reported position and a peer's."""
-        other = self._anchors[peer]
+        other = self._site.anchors[peer]
         clearance = max(self.clearance, other.clearance)
         if clearance == 0.0:
             return 0.0
-        return clearance + self.margin + POSE_SIGMAS * other.position_sigma + SLACK
+        return clearance + self.margin + _margin(self._site, other) + SLACK
 
     def peer_speed(self, peer: str) -> float:
-        return self._anchors[peer].max_speed
+        return self._site.anchors[peer].max_speed
 
-    def bubbles(self, agents: Iterable[Belief]) -> Iterator[Bubble]:
-        """One for each place where an agent may be."""
-        if self.clearance == 0.0:
-            return
-        for agent in agents:
-            places = [(mode.position, mode.covariance) for mode in agent.modes]
-            for centre, covariance in places or [(agent.position, agent.position_covariance)]:
-                error = math.sqrt(max(covariance.trace(), 0.0))
-                radius = self._radius(centre, AGENT_SIGMAS * error)
-                yield Bubble(agent.name, centre, agent.mean[3:], radius, error > radius)
 
-    def _radius(self, centre: Array, widening: float) -> float:
-        most = max(self.clearance, WIDENING)
-        # Doubt alone never fills the fence: the drone must move to remove that doubt.
-        room = 0.5 * math.hypot(*np.abs(self.fence - centre).max(axis=0))
-        if widening > most:
-            return min(self.clearance + self.margin + most, room)
-        core = self.clearance + self.margin
-        return min(core + widening, max(core, room))
+def _useful_speed(site: Site, anchor: Anchor) -> float:
+    """Full speed is of no use in a fence that is only a step or two across."""
+    if anchor.fence is None:
+        return anchor.max_speed
+    across = max(high - low for low, high in zip(anchor.fence.min, anchor.fence.max, strict=True))
+    return max(min(anchor.max_speed, across / (3.0 * site.planner.period)), 1e-3)
+
+
+def _stray(site: Site, anchor: Anchor) -> float:
+    if site.planner.moves == "paper":  # a world with no wind
+        return 0.0
+    return min(_STRAY, _STRAY_SHARE * _useful_speed(site, anchor))
+
+
+def _margin(site: Site, anchor: Anchor) -> float:
+    """The error of its pose, and how far it may stray before a new plan brings it back, m."""
+    notice = site.planner.period + anchor.response_time
+    return POSE_SIGMAS * anchor.position_sigma + _stray(site, anchor) * notice

@@ -40,11 +40,7 @@ class Moves:
         self._limits = limits
         self.period = settings.period
         self.exact = settings.moves == "paper"
-        if self.exact:
-            self.speed = limits.speed
-        else:  # full speed is of no use in a fence that is only a step or two across
-            across = float((limits.fence[1] - limits.fence[0]).max())
-            self.speed = max(min(limits.speed, across / (3.0 * self.period)), 1e-3)
+        self.speed = limits.speed if self.exact else limits.useful_speed
         self.controls = self.speed * (PAPER_MOVES if self.exact else STANDARD_MOVES)
         # About how far a step from rest goes, m.
         self.stride = min(self.speed, limits.acceleration * self.period) * self.period

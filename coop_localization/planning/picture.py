@@ -15,6 +15,7 @@ from coop_localization.planning.geometry import grown, lengths
 from coop_localization.planning.limits import Limits
 from coop_localization.planning.plan import MAX_RELAYED, Plan
 from coop_localization.planning.situation import Peer
+from coop_localization.planning.zones import Whereabouts
 from coop_localization.site.settings import Site
 
 STALE = 0.4  # s; with commands at 20 Hz, zeros follow within half a second
@@ -35,6 +36,7 @@ class Picture:
     def __init__(self, site: Site, limits: Limits, name: str, dropped: Counter[str]) -> None:
         self._site, self._limits, self._dropped = site, limits, dropped
         self.clocks = ClockAligner()
+        self.whereabouts = Whereabouts(site)
         self._stamps: dict[str, float] = {}
         self._offsets: dict[str, float] = {}
         self._agents: dict[str, Belief] = {}
@@ -67,7 +69,7 @@ class Picture:
             self._dropped["belief_out_of_order"] += 1
             return
         if known is None or time >= known.time:
-            self._agents[name] = belief if time == belief.time else replace(belief, time=time)
+            self._learn(belief, time)
         if not repeated:
             self._heard = now
             if here is not None and self._surely_heard(belief.position, here, belief):
@@ -92,7 +94,7 @@ class Picture:
             known, stamp = self._agents.get(belief.name), min(belief.time + offset, now)
             # Only clearly newer news, or a small clock error would let an echo pass for it.
             if belief.name in self._site.agents and (known is None or stamp > known.time + SILENT):
-                self._agents[belief.name] = replace(belief, time=stamp)
+                self._learn(belief, stamp)
 
     def silence(self, now: float) -> str:
         """Why the agents' silence forbids flying, or an empty string."""
@@ -104,11 +106,14 @@ class Picture:
         cut_off = self._heard_near >= self._heard - STALE and now - self._heard < settings.patience
         return "stale beliefs" if cut_off else ""
 
-    def agents(self, now: float, here: Array) -> tuple[Belief, ...]:
-        """The agents to plan for, predicted to now."""
+    def expected(self, now: float) -> dict[str, Belief]:
         if self._expected is None:
             self._expected = expected_agents(self._site, now)
-        known = self._expected | self._agents
+        return self._expected
+
+    def agents(self, now: float, here: Array) -> tuple[Belief, ...]:
+        """The agents to plan for, predicted to now."""
+        known = self.expected(now) | self._agents
         unheard = [
             name
             for name, belief in known.items()
@@ -126,15 +131,6 @@ class Picture:
             for belief in beliefs
         )
 
-    def agents_near(self, now: float, here: Array, distance: float) -> list[Belief]:
-        near = []
-        for belief in self._agents.values():
-            places = [mode.position for mode in belief.modes] or [belief.position]
-            moved = (now - belief.time) * math.hypot(*belief.mean[3:])
-            if min(math.dist(place, here) for place in places) < distance + moved:
-                near.append(extrapolate(belief, now, self._site))
-        return near
-
     def peers(self, now: float, here: Array) -> tuple[Peer, ...]:
         """The other drones, but for those that are both far off and long unheard."""
         settings = self._site.planner
@@ -151,6 +147,11 @@ class Picture:
             return ()
         newest = sorted(self._agents.values(), key=lambda belief: -belief.time)[:MAX_RELAYED]
         return tuple(replace(belief, error_samples=None) for belief in newest)
+
+    def _learn(self, belief: Belief, time: float) -> None:
+        belief = belief if time == belief.time else replace(belief, time=time)
+        self._agents[belief.name] = belief
+        self.whereabouts.note(belief)
 
     def _sight(self, name: str, time: float, position: Array, here: Array | None) -> None:
         if time >= self._sightings[name].time:

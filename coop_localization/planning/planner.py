@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -13,12 +13,13 @@ from coop_localization.planning import guard
 from coop_localization.planning.dispatch import service_radius
 from coop_localization.planning.finding import SearchLog
 from coop_localization.planning.flight import Flight
-from coop_localization.planning.geometry import hull, lengths
+from coop_localization.planning.geometry import grown, hull, lengths
 from coop_localization.planning.limits import Limits
 from coop_localization.planning.picture import PLAN_LIFE, STALE, Picture
 from coop_localization.planning.plan import Command, Plan
 from coop_localization.planning.policies import Policy
 from coop_localization.planning.situation import Situation
+from coop_localization.planning.zones import MOST_DOUBT, Zone, gaps
 from coop_localization.site.settings import Site
 
 _COINCIDENT = 0.01  # m
@@ -86,11 +87,14 @@ class Planner:
         start = here + flight.drift(now)[-1]
         if any(math.dist(peer.position, here) < _COINCIDENT for peer in peers):
             start += self._nudge
+        ahead = self._site.planner.period * self._site.planner.horizon + self._limits.notice
+        distance = self._limits.watch(ahead) + math.dist(here, start)
         return Situation(
             now,
             start,
             flight.velocity(now),
             agents,
+            tuple(self._zones(now, here, distance, agents, ahead)),
             peers,
             target,
             self._log.searches(agents),
@@ -118,7 +122,36 @@ class Planner:
         self._plan = None
 
     def findings(self) -> list[Finding]:
-        return self._picture.clocks.findings()
+        return [*self._picture.clocks.findings(), *self._doubts()]
+
+    def _doubts(self) -> Iterable[Finding]:
+        """The agents that may be within the clearance, by all the doubt that there is."""
+        here, now, clearance = self._flight.pose, self._now, self._limits.clearance
+        if here is None or not math.isfinite(now):
+            return ()
+        expected, doubts = self._picture.expected(now).values(), {}
+        for zone in self._zones(now, here, clearance, expected, most_doubt=math.inf):
+            if gaps(zone.extents, (here - zone.centre)[:, None]).whole[0] < clearance:
+                cause = "too near, or its position too vague"
+                if zone.silence:
+                    cause = f"not located, and has been silent for {zone.silence:.0f} s"
+                text = f"{self.name} cannot promise {clearance:g} m from {zone.name}, which is"
+                doubts[zone.name] = Finding("clearance", zone.name, f"{text} {cause}.")
+        return doubts.values()
+
+    def _zones(
+        self,
+        now: float,
+        here: Array,
+        distance: float,
+        expected: Iterable[Belief] = (),
+        ahead: float = 0.0,
+        most_doubt: float = MOST_DOUBT,
+    ) -> list[Zone]:
+        if not self._limits.clearance:
+            return []
+        region = grown(np.array([here, here]), distance)
+        return self._picture.whereabouts.zones(now, region, expected, ahead, most_doubt)
 
     def _accepts(self, message: Belief | Plan, kind: str, now: float) -> bool:
         self._tick(now)
@@ -143,9 +176,9 @@ class Planner:
         peers = self._picture.peers(now, here)
         drift = flight.drift(now)
         watch = limits.watch(reaction) + lengths(drift.T).max()
-        agents = self._picture.agents_near(now, here, watch) if limits.clearance else []
+        zones = self._zones(now, here, watch)
         walls = guard.walls(
-            limits, limits.region(fence, here, peers), here, drift, agents, peers, reaction
+            limits, limits.region(fence, here, peers), here, drift, zones, peers, reaction
         )
         change = math.inf
         if math.isfinite(limits.acceleration):

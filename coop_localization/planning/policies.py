@@ -79,9 +79,8 @@ class Policy:
 
         if len(path.velocities) == 0:
             aim.notes.append("no safe move: every one meets a keep-out box")
-        elif crowder := hazards.crowding(start):
-            moving = np.abs(path.velocities[0]).max() > 1e-3
-            aim.notes.append(f"{'giving way to' if moving else 'no safe move away from'} {crowder}")
+        elif crowding := hazards.crowding(start, np.abs(path.velocities[0]).max() > 1e-3):
+            aim.notes.append(crowding)
         silent = [peer.name for peer in situation.peers if peer.tether is not None]
         if silent:
             aim.notes.append(f"staying near here while {silent[0]} is silent")
@@ -140,6 +139,8 @@ class Policy:
             return
         if cut_off:
             aim.notes.append(f"no way to {cut_off[0]} around the keep-out boxes")
+        elif not cost.rows:
+            aim.notes.append("every agent is out of reach of the fence")
 
     def _way_back(self, situation: Situation, breach: str) -> _Aim:
         """To the nearest allowed place, straying no further from the fence than the boxes force."""

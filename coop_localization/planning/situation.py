@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from coop_localization.datatypes import Array, Belief
 from coop_localization.planning.plan import Plan
+from coop_localization.planning.zones import Zone
 
 
 class Peer(NamedTuple):
@@ -33,6 +34,7 @@ class Situation:
     position: Array  # (3,) where the commands so far leave the drone, once its lag has run out
     velocity: Array  # (3,) the last command
     agents: tuple[Belief, ...]  # predicted to `time`
+    zones: tuple[Zone, ...]  # where the nearer of them may be
     peers: tuple[Peer, ...]
     target: str  # of the last plan
     searches: dict[str, Search]  # for each agent

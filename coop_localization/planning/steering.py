@@ -16,7 +16,7 @@ class Effort(Term):
 
     def __init__(self, speed: float, turning: float, moving: float) -> None:
         self._turning, self._moving = turning / speed**2, moving / speed
-        self._reversing = turning  # even at a crawl, where the change is small
+        self._reversing = 2.0 * turning  # even at a crawl, where the change is small
 
     def cost(self, level: Level) -> Array:
         change = geometry.lengths(level.velocities - level.start_velocities[:, None])

@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from coop_localization.datatypes import Belief, Status
+from coop_localization.motion import extrapolate
+from coop_localization.planning.plan import Plan
 from coop_localization.planning.planner import Planner
 from coop_localization.site.box import Box
 from coop_localization.site.estimation import Ranging
@@ -54,6 +56,17 @@ def plan_once(site, agents, name="drone", seed=0):
     return planner.search(planner.situation(0.0))
 
 
+def make_reckless(rig, name, aim):
+    """Replaces a drone's search by one that heads for `aim(time)` far too fast."""
+
+    def search(situation):
+        velocities = np.tile(50.0 * (aim(situation.time) - rig.positions[name]), (3, 1))
+        waypoints, period = np.tile(situation.position, (4, 1)), rig.site.planner.period
+        return Plan(name, situation.time, period, waypoints, velocities=velocities)
+
+    rig.planners[name].search = search
+
+
 class Rig:
     """Drones with a first-order lag, among agents whose beliefs are given and move steadily."""
 
@@ -67,6 +80,7 @@ class Rig:
         self.tracks = {name: [position] for name, position in self.positions.items()}
         self.commands = {name: [] for name in self.planners}
         self.plans = {}
+        self.silent = []  # last beliefs of agents that now publish only predictions
         self.cut = set()  # (sender, receiver) pairs that get nothing through
         self.dead = set()  # drones whose planner has stopped, and whose vehicle sends zeros
         self._velocities = {name: np.zeros(3) for name in self.planners}
@@ -109,6 +123,8 @@ class Rig:
             mean = agent.mean + self.now * np.concatenate([agent.mean[3:], np.zeros(3)])
             report = replace(agent, time=self._clock(agent.name), mean=mean)
             self._send(report, mean[:3], "receive_belief")
+        for last in self.silent:
+            self._send(extrapolate(last, self.now, self.site), last.position, "receive_belief")
         while self._post and self._post[0][0] <= self.now:
             _, _, name, method, message = heapq.heappop(self._post)
             getattr(self.planners[name], method)(message, self._clock(name))

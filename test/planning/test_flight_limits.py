@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from planning_rig import Rig, belief, box, drone, informed, make_site, plan_once
+from planning_rig import Rig, belief, box, drone, informed, make_reckless, make_site, plan_once
 
 from coop_localization.datatypes import Status
-from coop_localization.planning.plan import Plan
 
 FENCE = box((-20, -20, 2), (20, 20, 8))
 POLICIES = [
@@ -87,17 +86,6 @@ def assert_within_limits(rig):
         assert not any(inside(fine, keep_out, 0.001).any() for keep_out in rig.site.keep_out)
         assert np.linalg.norm(rig.velocities(name), axis=1).max() <= anchor.max_speed + 1e-9
         assert rig.least_separation() >= anchor.clearance
-
-
-def make_reckless(rig, name, aim):
-    """Replaces a drone's search by one that heads for `aim(time)` far too fast."""
-
-    def search(situation):
-        velocities = np.tile(50.0 * (aim(situation.time) - rig.positions[name]), (3, 1))
-        waypoints, period = np.tile(situation.position, (4, 1)), rig.site.planner.period
-        return Plan(name, situation.time, period, waypoints, velocities=velocities)
-
-    rig.planners[name].search = search
 
 
 @settings(max_examples=15, derandomize=True, deadline=None)
@@ -231,7 +219,7 @@ def test_it_works_in_a_small_or_flat_fence(top):
     assert np.ptp(track[:, 0]) > 0.7
 
 
-@pytest.mark.parametrize(("sigma", "least"), [(0.05, 2.0), (0.6, 4.0)])
+@pytest.mark.parametrize(("sigma", "least"), [(0.05, 2.0), (0.6, 5.0)])
 def test_it_gives_way_to_an_agent_by_more_when_unsure_of_it(sigma, least):
     site = make_site({"drone": drone((0, 0, 2.5), fence=FENCE)}, policy="static")
     rig = Rig(site, [belief("walker", (-10, 0, 1.5), sigma, velocity=(1, 0, 0))], lag=0.3).fly(20)
@@ -239,21 +227,28 @@ def test_it_gives_way_to_an_agent_by_more_when_unsure_of_it(sigma, least):
     assert least < np.linalg.norm(rig.track() - walked, axis=1).min() < least + 1.5
 
 
-def test_a_parked_drone_does_not_flee_from_a_vague_prior():
+def test_a_parked_drone_only_rises_above_a_vague_prior():
     site = make_site({"drone": drone((1, 0, 4), fence=FENCE)}, policy="static")
-    assert not Rig(site, [belief("walker", (0, 0, 1), 10.0)]).fly(3).velocities().any()
+    rig = Rig(site, [belief("walker", (0, 0, 1), 10.0)]).fly(10)
+    assert rig.track()[-1, 2] > 6
+    assert np.ptp(rig.track()[:, :2], axis=0).max() < 2.5
+    assert np.abs(rig.velocities()[-30:]).max() < 1e-6
 
 
-def test_a_lost_agent_does_not_freeze_the_drone():
-    fence = box((-2, -2, 1), (2, 2, 2.5))
+@pytest.mark.parametrize("ceiling", [2.5, 8.0])
+def test_a_lost_agent_holds_the_drone_only_if_it_cannot_pass_over(ceiling):
+    fence = box((-2, -2, 1), (2, 2, ceiling))
     site = make_site({"drone": drone((1, 1, 2), fence=fence)}, ("lost", "walker"))
     agents = [
         belief("lost", (0, 0, 1), 1e3, status=Status.LOST),
         belief("walker", (6, 0, 1), (0.1, 1, 1)),
     ]
-    rig = Rig(site, agents).fly(10)
-    assert np.ptp(rig.track(), axis=0).max() > 0.5
-    assert not rig.plans["drone"].note
+    rig = Rig(site, agents).fly(20)
+    if ceiling < 6:
+        assert rig.plans["drone"].note.startswith("waiting: lost is silent")
+    else:
+        assert np.ptp(rig.track()[100:], axis=0).max() > 0.5
+        assert not rig.plans["drone"].note
 
 
 def test_commands_do_not_chatter_between_equal_plans():

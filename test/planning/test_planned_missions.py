@@ -49,3 +49,25 @@ def test_the_shipped_scenarios_start_clear_of_their_limits_and_fly(scenario):
     for name, anchor in site.mobile_anchors.items():
         assert steps[0].plans[name].note == ""
         assert np.linalg.norm(steps[-1].truth[name] - anchor.position) > 2
+
+
+VAGUE_PRIOR = """
+bounds: {min: [-20, -20, 0], max: [20, 20, 2]}
+ranging: {sigma: 0.1, reach: 18, rate: 2}
+planner: {beam: 20}
+anchors:
+  drone: {mobile: true, position: [-15, -15, 2], fence: {min: [-20, -20, 1], max: [20, 20, 9]}}
+agents:
+  a: {motion: level, acceleration_noise: 0.002, prior: {position: [0, 0, 1], sigma: [10, 10, 0.1]}}
+simulation:
+  drones: {lag: 0.3, command_rate: 4}
+  agents: {a: {start: [6, -3, 1], speed: 0}}
+"""
+
+
+@pytest.mark.parametrize("ceiling", [3, 9])
+def test_an_agent_with_a_vague_prior_is_found_and_resolved_at_a_safe_distance(ceiling):
+    site = parse_site(VAGUE_PRIOR.replace("20, 9]", f"20, {ceiling}]"))
+    steps = list(run(site, 1, 50.0))
+    assert np.linalg.norm(steps[-1].beliefs["a"].position - steps[-1].truth["a"]) < 1.0
+    assert min(np.linalg.norm(step.truth["drone"] - step.truth["a"]) for step in steps) > 2.0

@@ -43,3 +43,9 @@ def test_a_lost_agent_is_searched_for(bounds, fence_end):
     rig.agents = []
     assert rig.fly(70).plans["drone"].target == "walker"
     assert rig.fly(25).track()[:, 0].max() > fence_end - 20
+
+
+def test_it_says_so_if_the_fence_keeps_it_from_every_agent():
+    site = make_site({"drone": drone((5, 5, 5), fence=box((0, 0, 3), (20, 20, 9)))}, reach=20)
+    rig = Rig(site, [belief("walker", (90, 5, 1))]).fly(1)
+    assert rig.commands["drone"][-1].reason == "every agent is out of reach of the fence"
