@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from coop_localization import motion
-from coop_localization.estimation import priors
+from coop_localization.estimation.models import priors
 
 
 def once_each(ranges):

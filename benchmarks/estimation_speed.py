@@ -11,7 +11,7 @@ from filterpy.kalman import JulierSigmaPoints, UnscentedKalmanFilter
 
 from coop_localization.datatypes import Range
 from coop_localization.estimation.agent import Agent
-from coop_localization.estimation.sigma_points import unscented_update
+from coop_localization.estimation.filter.sigma_points import unscented_update
 from coop_localization.site.loader import parse_site
 
 ANCHORS = np.array([[0, 0, 0.3], [8, 0, 2.5], [8, 6, 0.3], [0, 6, 2.5]])

@@ -15,16 +15,17 @@ from coop_localization.datatypes import (
     Status,
     Verdict,
 )
-from coop_localization.estimation.intake import RangeIntake
-from coop_localization.estimation.neighbours import Neighbours
-from coop_localization.estimation.peers import Peers
-from coop_localization.estimation.rounds import Update
-from coop_localization.estimation.tracker import Tracker
+from coop_localization.estimation.inputs.intake import RangeIntake
+from coop_localization.estimation.network.neighbours import Neighbours
+from coop_localization.estimation.network.peers import Peers
+from coop_localization.estimation.network.rounds import Batch, Update, verdicts
+from coop_localization.estimation import constants as c
+from coop_localization.estimation.filter.track import Outcome
+from coop_localization.estimation.inputs.observation import Observation
+from coop_localization.estimation.filter.tracker import Tracker
 from coop_localization.site.estimation import Prior
 from coop_localization.site.settings import Site
 
-HEARTBEAT = 0.2  # s between beliefs while no ranges come
-UPDATE_INTERVAL = 0.05  # s; faster ranges are gathered into one update
 _ANCHOR_LAG = 0.11  # s that a mobile anchor's pose may trail a range without being waited for
 _ROUNDS_A_SECOND = 10.0  # at high rates the next ranges do more than a third round would
 _RESET_SIGMA = (1.0, 1.0, 1.0)  # m
@@ -99,7 +100,7 @@ class Agent:
 
     def due(self) -> float:
         """The time by which `step` has work, if nothing more arrives."""
-        times = [self._last_sent + HEARTBEAT]
+        times = [self._last_sent + c.HEARTBEAT]
         if self._update is not None:
             times.append(self._update.deadline if self._update.awaited else self._now)
         if self._intake.pending:
@@ -114,7 +115,7 @@ class Agent:
         except (ArithmeticError, ValueError) as error:  # NumPy's LinAlgError is a ValueError
             self.abandon(str(error))
             changed = False
-        if not changed and now < self._last_sent + HEARTBEAT:
+        if not changed and now < self._last_sent + c.HEARTBEAT:
             return None
         self._last_sent = now
         return self._with_neighbours(self._tracker.latest()) if changed else self.estimate(now)
@@ -169,6 +170,8 @@ class Agent:
         self._neighbours = Neighbours(site, with_errors=site.estimator.method == "mixture")
         self._peers = Peers(site, self.name)
         self._update = None
+        self._late: list[Batch] = []
+        self._last_replay = -math.inf
         self._last_sent = self._last_update = self._pending_since = -math.inf
 
     def _restart(self, prior: Prior | None) -> None:
@@ -196,7 +199,7 @@ class Agent:
         return False
 
     def _update_time(self) -> float:
-        time = max(self._last_update + UPDATE_INTERVAL, self._pending_since)
+        time = max(self._last_update + c.UPDATE_INTERVAL, self._pending_since)
         for batch in self._intake.pending.values():
             if batch[-1].peer in self._site.mobile_anchors:
                 pose = self._neighbours.belief_of(batch[-1].peer)
@@ -205,21 +208,44 @@ class Agent:
         return time
 
     def _begin_update(self, now: float) -> bool:
-        batches = self._intake.take()
-        time = max(reading.time for reading, _ in batches)
+        batches = [(self._tracker.links.describe(batch), batch) for batch in self._intake.take()]
+        latest = self._tracker.latest()
+        reached = latest.time if latest else -math.inf
+        time = max(reached, *(reading.time for reading, _ in batches))
+        self._late += [batch for batch in batches if batch[0].time < time - c.SAME_TIME]
+        batches = [batch for batch in batches if batch[0].time >= time - c.SAME_TIME]
+        changed = False
+        if self._late:
+            oldest = min(reading.time for reading, _ in self._late)
+            # Going back costs as many steps as it spans, so what is late by much waits for more.
+            if not batches or now - self._last_replay > (reached - oldest) / 4:
+                changed = self._replay(now)
+        affordable = max(2.0, _ROUNDS_A_SECOND * (now - self._last_update))
+        self._last_update = now
+        if not batches:
+            return changed
         predicted = self._tracker.predict(
             time, self._intake.anchor_bias.value(), self._peers.has_agents
         )
-        affordable = max(2.0, _ROUNDS_A_SECOND * (now - self._last_update))
-        self._last_update = now
         self._update = Update(batches, predicted, int(min(affordable, self._site.estimator.rounds)))
-        return self._run_round(self._update, now)
+        return self._run_round(self._update, now) or changed
+
+    def _replay(self, now: float) -> bool:
+        """Use the late ranges, each at its own time. True if there was a use for any."""
+        batches, self._late, self._last_replay = self._late, [], now
+        observations = self._observe(batches, 0.0)
+        outcomes = self._tracker.replay(observations, self._peers.has_agents) if observations else []
+        self._account(batches, observations, outcomes)
+        return bool(observations)
+
+    def _observe(self, batches: list[Batch], own_sigma: float) -> list[Observation]:
+        readings = [reading for reading, _ in batches if self._peers.may_use(reading.peer)]
+        return self._neighbours.observe(readings, own_sigma)
 
     def _run_round(self, update: Update, now: float) -> bool:
         """Update the prediction with the neighbours' newest beliefs. True if that was done."""
-        readings = [reading for reading, _ in update.batches if self._peers.may_use(reading.peer)]
         own_sigma = math.sqrt(abs(update.predicted.hypotheses.moments[1][:3, :3].trace()))
-        observations = self._neighbours.observe(readings, own_sigma)
+        observations = self._observe(update.batches, own_sigma)
         first_answers = update.round == 0 and bool(observations)
         worthwhile = first_answers or update.gains_from(observations)
         if worthwhile or update.round < 0:
@@ -238,14 +264,22 @@ class Agent:
         update, self._update = self._update, None
         if update is None:
             return False
-        changed, position = False, None
-        if update.correction is not None:
-            changed = self._tracker.conclude(update.observations, update.correction, update.round)
-            belief = self._tracker.latest()
-            position = belief.position if belief and belief.status is Status.TRACKING else None
-        for verdict in update.verdicts(self.name, position, self._peers.may_use):
-            self._report(verdict)
+        if update.correction is None:
+            self._account(update.batches, [], [])
+            return False
+        changed = self._tracker.conclude(update.observations, update.correction, update.round)
+        self._account(update.batches, update.observations, update.correction.outcomes)
         return changed
+
+    def _account(
+        self, batches: list[Batch], observations: list[Observation], outcomes: list[Outcome]
+    ) -> None:
+        belief = self._tracker.latest()
+        tracking = observations and belief and belief.status is Status.TRACKING
+        position = belief.position if belief and tracking else None
+        used = zip(observations, outcomes, strict=True)
+        for verdict in verdicts(batches, used, self.name, position, self._peers.may_use):
+            self._report(verdict)
 
     def _report(self, verdict: Verdict) -> None:
         if verdict.outcome == "used":

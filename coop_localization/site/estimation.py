@@ -10,9 +10,14 @@ Motion = Literal["level", "pedestrian", "drone"]
 
 @dataclass(frozen=True, kw_only=True)
 class Ranging:
+    model: Literal["uwb", "white"] | None = setting(
+        "The ranges' errors. `uwb` suits real radios: a scale, biases, and noise that is learnt. "
+        "`white` vouches that there is only noise of `sigma`, and outliers. By default `white` if "
+        "`sigma` is given, and else `uwb`.",
+        None,
+    )
     sigma: float | None = setting(
-        "Range noise, m. Giving it vouches that errors are white, apart from outliers. "
-        "Without it, the defaults suit real UWB, with its biases.",
+        "Range noise, m: under `white` as it is, and under `uwb` until it is learnt. Without it, 0.1.",
         None,
         above=0.0,
     )
@@ -25,6 +30,11 @@ class Ranging:
         above=0.0,
         at_most=1000.0,
     )
+
+    @property
+    def errors(self) -> Literal["uwb", "white"]:
+        """The model in force."""
+        return self.model or ("uwb" if self.sigma is None else "white")
 
     @property
     def nominal_sigma(self) -> float:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 from coop_localization.site.box import Box
 from coop_localization.site.estimation import Estimator, Motion, Prior, Ranging
@@ -9,6 +10,8 @@ from coop_localization.site.hardware import Driver, Vehicle
 from coop_localization.site.planning import Planning
 from coop_localization.site.schema import Vector, setting
 from coop_localization.site.simulation import Simulation
+
+LocatedBy = Literal["survey", "pose", "network"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +33,11 @@ class Robot:
     driver: tuple[Driver, ...] = setting(
         "What reads its radio; one, or a list. Without it, someone else publishes its ranges.", ()
     )
+
+    @property
+    def located_by(self) -> LocatedBy:
+        """Where its position comes from. Whether a planner moves it is another question."""
+        return "network"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +62,10 @@ class Anchor(Robot):
         "Distance to keep from agents and other mobile anchors, m.", 2.0, at_least=0.0
     )
     vehicle: Vehicle | None = setting("Without it, the planner's topics are the interface.", None)
+
+    @property
+    def located_by(self) -> LocatedBy:
+        return "pose" if self.mobile else "survey"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coop_localization import motion
-from coop_localization.estimation import error_samples
-from coop_localization.estimation.hypotheses import MAX_HYPOTHESES, Hypotheses
-from coop_localization.estimation.sigma_points import (
+from coop_localization.estimation.network import error_samples
+from coop_localization.estimation.filter.hypotheses import MAX_HYPOTHESES, Hypotheses
+from coop_localization.estimation.filter.sigma_points import (
     regress_distances,
     square_root,
     unscented_update,

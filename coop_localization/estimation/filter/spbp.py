@@ -1,15 +1,14 @@
 """Sigma point belief propagation as the paper uses it (Meyer, Hlinka and Hlawatsch, 2014)."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from coop_localization import motion
 from coop_localization.datatypes import Array
-from coop_localization.estimation.hypotheses import Hypotheses
-from coop_localization.estimation.observation import Observation
-from coop_localization.estimation.sigma_points import unscented_update
-from coop_localization.estimation.track import Correction, Track
+from coop_localization.estimation.filter.hypotheses import Hypotheses
+from coop_localization.estimation.inputs.observation import Observation
+from coop_localization.estimation.filter.sigma_points import unscented_update
+from coop_localization.estimation.filter.track import Correction, Outcome, Track
+from coop_localization.estimation.models.layout import Layout
 from coop_localization.site.settings import Site
 
 
@@ -22,19 +21,17 @@ class SigmaPointBP:
         self._least_variance = site.ranging.nominal_sigma**2
 
     def start(self, time: float, mean: Array, covariance: Array) -> Track:
-        return Track(time, Hypotheses.single(mean, covariance))
+        return Track(time, Hypotheses.single(mean, covariance), Layout())
 
-    def predict(
-        self, track: Track, time: float, common_bias: float | None, cooperating: bool
-    ) -> Track:
+    def predict(self, track: Track, time: float, noise_key: int | None) -> Track:
         mean, covariance = track.hypotheses.moments
         step = motion.transition(time - track.time)
         noise = motion.process_noise(self._density, time - track.time)
         predicted = Hypotheses.single(step @ mean, step @ covariance @ step.T + noise)
-        return Track(time, predicted, track.sequence + 1)
+        return Track(time, predicted, track.layout)
 
-    def radio_bias(self, track: Track) -> float:
-        return 0.0
+    def acceleration_noise(self, track: Track) -> Array:
+        return self._density
 
     def correct(self, track: Track, observations: list[Observation]) -> Correction:
         """Stack the state with the neighbours' positions, update all, and keep the own block."""
@@ -62,5 +59,5 @@ class SigmaPointBP:
             mean, covariance, measure, distances, np.array(noise)
         )
         own_mean[:size], own_covariance[:size, :size] = mean[:size], covariance[:size, :size]
-        corrected = replace(track, hypotheses=Hypotheses.single(own_mean, own_covariance))
-        return Correction(corrected, innovation.tolist(), [False] * len(observations))
+        corrected = track._replace(hypotheses=Hypotheses.single(own_mean, own_covariance))
+        return Correction(corrected, [Outcome(miss) for miss in innovation.tolist()])

@@ -3,12 +3,11 @@
 import numpy as np
 
 from coop_localization.datatypes import Array
-from coop_localization.estimation.hypotheses import Hypotheses
+from coop_localization.estimation import constants as c
+from coop_localization.estimation.filter.hypotheses import Hypotheses
 from coop_localization.site.box import Box
 
-_SLACK = 0.1  # m; bounds are typed by hand
 _GRACE = 1.0  # standard deviations outside that cost nothing, since this is applied at each update
-_SURELY = 2.5  # standard deviations outside
 _MOST_PENALTY = 15.0  # log weight; if all hypotheses are outside, the ranges decide
 
 
@@ -21,21 +20,19 @@ def weigh_by_bounds(hypotheses: Hypotheses, bounds: Box | None) -> Hypotheses:
     return Hypotheses(weights / weights.sum(), hypotheses.means, hypotheses.covariances)
 
 
-def all_outside(hypotheses: Hypotheses, bounds: Box | None) -> bool:
+def distance_outside(hypotheses: Hypotheses, bounds: Box | None) -> float:
+    """How far outside the likeliest hypothesis is, m; 0 unless all are surely outside."""
     if bounds is None:
-        return False
+        return 0.0
     best = hypotheses.means[hypotheses.best, :3].tolist()
-    if all(low <= at <= high for low, at, high in zip(bounds.min, best, bounds.max, strict=True)):
-        return False
-    return bool(_sigmas_outside(hypotheses, bounds).max(axis=1).min() > _SURELY)
+    gaps = zip(bounds.min, best, bounds.max, strict=True)
+    distance: float = max(max(low - at, at - high, 0.0) for low, at, high in gaps)
+    surely = distance and _sigmas_outside(hypotheses, bounds).max(axis=1).min() > c.SURPRISE
+    return distance if surely else 0.0
 
 
 def _sigmas_outside(hypotheses: Hypotheses, bounds: Box) -> Array:
     """(H, 3), along each axis."""
     positions = hypotheses.means[:, :3]
-    sigmas = np.sqrt(hypotheses.covariances.diagonal(axis1=1, axis2=2)[:, :3] + _SLACK**2)
-    return np.asarray(np.abs(positions - clamp(positions, bounds)) / sigmas)
-
-
-def clamp(positions: Array, bounds: Box) -> Array:
-    return np.asarray(np.minimum(np.maximum(positions, bounds.min), bounds.max))
+    sigmas = np.sqrt(hypotheses.covariances.diagonal(axis1=1, axis2=2)[:, :3] + c.BOUNDS_SIGMA**2)
+    return np.asarray(np.abs(positions - positions.clip(bounds.min, bounds.max)) / sigmas)

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coop_localization.datatypes import SAMPLE_COUNT, Array, Belief
-from coop_localization.estimation.sigma_points import square_root
+from coop_localization.estimation.filter.sigma_points import square_root
+from coop_localization.estimation.models.layout import Layout
 
 _TABLE_SIZE = 1 << 17
 _MAX_ROWS = 6
@@ -37,16 +38,27 @@ def draw_each(keys: Iterable[str]) -> Array:
     return np.array([draw(key) for key in keys]).reshape(-1, SAMPLE_COUNT)
 
 
-def motion_noise(name: str, sequence: int, density: Array, dt: float) -> Array:
-    """Process noise (6, K) of a robot's position and velocity, over dt from one of its updates."""
+def first(name: str, layout: Layout, time: float) -> Array:
+    """Whitened samples (n, K) of a robot that has had none."""
+    return np.concatenate((draw(f"start {name}", 6), on_meeting(layout, range(6, layout.size), time)))
+
+
+def on_meeting(layout: Layout, states: Iterable[int], time: float) -> Array:
+    """Of lasting errors just met. Those who meet one at about the same time share its samples."""
+    return draw_each(f"{layout.names[k]} era {time // layout.durations[k]}" for k in states)
+
+
+def process_noise(name: str, sequence: int, layout: Layout, time: float) -> Array:
+    """Standard normal noise (n, K) for a robot's step from one of its updates to `time`."""
     unit = draw(f"motion {name} {sequence}", 6)
-    scale = np.sqrt(density * abs(dt))[:, None]
-    first = scale * unit[:3]
-    return np.concatenate((dt / 3**0.5 * first, 0.75**0.5 * first + 0.5 * scale * unit[3:]))
+    if layout.size == 6:
+        return unit
+    moment = f" at {time:.1f}"
+    return np.concatenate((unit, draw_each(state + moment for state in layout.names[6:])))
 
 
 def drift_noise(beliefs: list[Belief], densities: Array, dt: Array) -> Array:
-    """The position rows (A, 3, K) of `motion_noise`, for densities (A, 3, 1) and dt (A, 1, 1)."""
+    """What `process_noise` adds to positions (A, 3, K), for densities (A, 3, 1), dt (A, 1, 1)."""
     unit = np.array([draw(f"motion {belief.name} {belief.sequence}", 3) for belief in beliefs])
     return np.asarray(dt * np.sqrt(densities * np.abs(dt) / 3) * unit)
 

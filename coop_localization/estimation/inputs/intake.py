@@ -2,22 +2,18 @@
 
 import math
 from collections.abc import Callable
-from statistics import median
 from typing import NamedTuple
 
 from coop_localization.clocks import TOO_LATE, ClockAligner
 from coop_localization.datatypes import Range, Verdict
-from coop_localization.estimation.anchor_bias import AnchorLinkBias
-from coop_localization.estimation.observation import Reading
-from coop_localization.estimation.patchy_links import PatchyLinks
-from coop_localization.estimation.repeats import RepeatFilter
+from coop_localization.estimation import constants as c
+from coop_localization.estimation.inputs.anchor_bias import AnchorLinkBias
+from coop_localization.estimation.inputs.observation import Reading
+from coop_localization.estimation.inputs.repeats import RepeatFilter
 from coop_localization.site.settings import Radio, Site
 
-REAL_NOISE = 0.12  # m; the part of a real UWB range's error that changes within a second
-BLOCKED_NOISE = 1.0  # m, of a range that has gone round an obstacle
-_LEAST_NOISE = 1e-3  # m; beside a wide prior, less would be lost to rounding
 _LONGEST_RANGE = 1000.0  # m, where the site sets no limit
-_RESTING_INFLATION = 4.0  # of a repeated value's variance: it brings little that is new
+_GATHERED = 0.099
 _MAX_PENDING = 64  # ranges a link
 
 
@@ -36,10 +32,7 @@ class RangeIntake:
         self._name = name
         self._clocks = clocks
         self._drop = drop
-        self._variance = max(site.ranging.sigma or REAL_NOISE, _LEAST_NOISE) ** 2
-        self._is_white = site.ranging.sigma is not None
         self._routes: dict[tuple[str, str], _Route] = {}
-        self._patchy = PatchyLinks()
         self._repeats = RepeatFilter()
         self.pending: dict[str, list[Reading]] = {}  # by link
         self.anchor_bias = AnchorLinkBias()
@@ -66,15 +59,19 @@ class RangeIntake:
             self._drop(Verdict(time, self._name, link.peer, distance, fault))
         return link.peer
 
-    def take(self) -> list[tuple[Reading, list[Reading]]]:
-        """Empty the queue: for each link one reading, and the ranges that it stands for."""
-        batches, self.pending = self.pending.values(), {}
-        readings = [_combine(batch, self._is_white) for batch in batches]
-        if not self._is_white:
-            time = max(reading.time for reading in readings)
-            patchy = self._patchy.note([reading.link for reading in readings], time)
-            readings = [_as_blocked(r) if r.link in patchy else r for r in readings]
-        return list(zip(readings, batches, strict=True))
+    def take(self) -> list[list[Reading]]:
+        """Empty the queue into batches, each of one link and about one time."""
+        queued, self.pending = self.pending.values(), {}
+        batches: list[list[Reading]] = []
+        for readings in queued:
+            readings.sort(reverse=True)
+            batches.append(readings[:1])
+            for reading in readings[1:]:
+                if reading.time > batches[-1][0].time - _GATHERED:
+                    batches[-1].append(reading)
+                else:
+                    batches.append([reading])
+        return batches
 
     def _find_route(self, measured: Range, now: float) -> _Route | None:
         """The route of a range between this agent and another robot; any other is dealt with."""
@@ -118,10 +115,7 @@ class RangeIntake:
         batch = self.pending.setdefault(link.link, [])
         if len(batch) >= _MAX_PENDING:
             return "too_many"
-        variance = max(measured.variance, self._variance)
-        if kind == "resting":
-            variance *= _RESTING_INFLATION
-        batch.append(Reading(time, link.peer, link.link, measured.distance, variance, *link[5:]))
+        batch.append(Reading(time, link.peer, link.link, *measured[3:], *link[5:]))
         return None
 
     def _link(self, own: Radio, peer: str, far: Radio, fixed: bool) -> Reading:
@@ -155,19 +149,3 @@ class RangeIntake:
 
 def _link_name(first: Radio, second: Radio) -> str:
     return " ".join(sorted((first.id, second.id)))
-
-
-def _as_blocked(reading: Reading) -> Reading:
-    return reading._replace(variance=reading.variance + BLOCKED_NOISE**2)
-
-
-def _combine(batch: list[Reading], is_white: bool) -> Reading:
-    """A link's ranges since the last update, as one. Only white noise averages out so fast."""
-    if len(batch) <= 2:
-        return max(batch)  # the later one; a median of two would blend an outlier in
-    averaging = math.pi / 2 / len(batch) if is_white else 1.0
-    return batch[0]._replace(
-        time=median(reading.time for reading in batch),
-        distance=median(reading.distance for reading in batch),
-        variance=median(reading.variance for reading in batch) * averaging,
-    )

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 from coop_localization.datatypes import Array
 
-_SHORTEST = 1e-3  # m; what is left of a range that is no longer than its bias
-
 
 class Reading(NamedTuple):
     """A checked range of one agent, with its radios resolved."""
@@ -14,10 +12,12 @@ class Reading(NamedTuple):
     peer: str
     link: str  # names the pair of radios; the same at both ends
     distance: float  # m, as reported
-    variance: float  # m², of its white noise
+    variance: float  # m², of its noise; at first only what its source states
     known_bias: float  # m, from the site file
     antenna_shift: tuple[float, float, float]  # m; where to take the peer to be, for the offsets
     offset_variance: float  # m², from antenna offsets in unknown directions
+    chances: tuple[float, float, float] = (1.0, 0.0, 0.0)  # of being sound, blocked or wild
+    novelty: float = 1.0  # share of its error that the link's last range did not have too
 
 
 class Observation(NamedTuple):
@@ -31,7 +31,6 @@ class Observation(NamedTuple):
     errors: Array | None = None  # (3, K), of an agent only
     peer_variance: float = 0.0  # m², the trace of that covariance
     peer_bias: float = 0.0  # m, as Belief.range_bias
-    in_doubt: bool = False  # its link has just read long: its line of sight may be blocked
 
     @property
     def is_agent(self) -> bool:
@@ -39,7 +38,7 @@ class Observation(NamedTuple):
 
     @property
     def distance(self) -> float:
-        return max(self.reading.distance - self.reading.known_bias, _SHORTEST)
+        return max(self.reading.distance - self.reading.known_bias, 1e-3)
 
     @property
     def variance(self) -> float:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from coop_localization.datatypes import Belief, Status
-from coop_localization.estimation import error_samples
-from coop_localization.estimation.observation import Observation, Reading
+from coop_localization.estimation.network import error_samples
+from coop_localization.estimation.inputs.observation import Observation, Reading
 from coop_localization.site.settings import Site
 
 _ANCHOR_HISTORY = 32  # beliefs, to meet late ranges with the pose of their time

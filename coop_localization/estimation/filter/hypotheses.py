@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coop_localization.datatypes import MAX_MODES, Array, Mode
+from coop_localization.estimation import constants as c
 
 MAX_HYPOTHESES = 64
-NEGLIGIBLE = 1e-6  # weight
+NEGLIGIBLE = 1e-6  # weight, below which a hypothesis is dropped
+MATTERS = 1e-3  # weight, below which it gets no extra work
 _OVERLAP = 1.0  # squared Mahalanobis distance, within which two hypotheses are one
-_AMBIGUOUS_SPREAD = 0.25  # m; places closer together than this are not worth telling apart
 
 # One Gaussian as three narrower ones, with the same mean and variance.
 _SPLIT_WEIGHTS = np.array([0.225, 0.55, 0.225])
@@ -28,6 +29,7 @@ class Hypotheses:
     weights: Array  # (H,)
     means: Array  # (H, n)
     covariances: Array  # (H, n, n)
+    log_mass: float = 0.0  # of a prior that they are only a part of
 
     @staticmethod
     def single(mean: Array, covariance: Array) -> Hypotheses:
@@ -55,20 +57,11 @@ class Hypotheses:
             return False
         within = np.tensordot(self.weights, self.covariances[:, :3, :3], 1)
         between = self.moments[1][:3, :3] - within
-        return bool(np.linalg.eigvalsh(between - 2 * within)[-1] > _AMBIGUOUS_SPREAD**2)
+        return bool(np.linalg.eigvalsh(between - 2 * within)[-1] > c.SAME_PLACE**2)
 
     def select(self, chosen: NDArray[np.intp] | NDArray[np.bool_]) -> Hypotheses:
         weights = self.weights[chosen]
         return Hypotheses(weights / weights.sum(), self.means[chosen], self.covariances[chosen])
-
-    def extended(self, variances: list[float]) -> Hypotheses:
-        """With more states, of mean zero and independent of the rest."""
-        count, old = self.means.shape
-        size = old + len(variances)
-        means, covariances = np.zeros((count, size)), np.zeros((count, size, size))
-        means[:, :old], covariances[:, :old, :old] = self.means, self.covariances
-        covariances[:, old:, old:] = np.diag(variances)
-        return Hypotheses(self.weights, means, covariances)
 
     def joined(self, other: Hypotheses, share: float) -> Hypotheses:
         """Both mixtures, `other` with that share of the weight."""

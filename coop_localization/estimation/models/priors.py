@@ -3,11 +3,11 @@
 import numpy as np
 
 from coop_localization.datatypes import Array
+from coop_localization.estimation import constants as c
 from coop_localization.motion import velocity_sigmas
 from coop_localization.site.estimation import Prior
 from coop_localization.site.settings import AgentSettings, Site
 
-_ANYWHERE = 300.0  # m around the anchors
 _LEAST_SIGMAS = np.array([1e-3] * 3 + [1e-6] * 3)  # keep the covariance positive definite
 
 
@@ -25,16 +25,5 @@ def anywhere(site: Site) -> Prior:
         low, high = np.array(site.bounds.min), np.array(site.bounds.max)
         return Prior(position=tuple((low + high) / 2), sigma=tuple(0.4 * (high - low)))
     places = np.array([anchor.position for anchor in site.anchors.values()] or [(0.0, 0.0, 0.0)])
-    sigma = _ANYWHERE + float(np.ptp(places, axis=0).max())
+    sigma = c.ANYWHERE + float(np.ptp(places, axis=0).max())
     return Prior(position=tuple(places.mean(axis=0)), sigma=(sigma, sigma, sigma))
-
-
-def anywhere_at_its_height(site: Site, agent: AgentSettings) -> Prior:
-    """A fresh start for a track gone wrong. Only a drone has surely left its prior's height."""
-    cold = anywhere(site)
-    if agent.prior is None or agent.motion == "drone":
-        return cold
-    return Prior(
-        position=(*cold.position[:2], agent.prior.position[2]),
-        sigma=(*cold.sigma[:2], agent.prior.sigma[2]),
-    )

@@ -7,13 +7,16 @@ One sphere, a circle and a mirror pair all come out of the same search.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from coop_localization.datatypes import Array
-from coop_localization.estimation.bounds import weigh_by_bounds
-from coop_localization.estimation.hypotheses import Hypotheses
-from coop_localization.estimation.range_update import RangeSet, update
+from coop_localization.estimation.filter.bounds import weigh_by_bounds
+from coop_localization.estimation.filter.hypotheses import Hypotheses
+from coop_localization.estimation.filter.update import update
+from coop_localization.estimation.models.layout import Layout
+from coop_localization.estimation.models.ranges import Ranges
 from coop_localization.site.box import Box
 
 _LEVELS = 10
@@ -26,11 +29,11 @@ _FACES = np.array([sign * np.roll(np.eye(3), k, axis=0) for k in range(3) for si
 
 
 def cover_sphere(
-    mean: Array, covariance: Array, ranges: RangeSet, pivot: int, bounds: Box | None
+    mean: Array, covariance: Array, layout: Layout, ranges: Ranges, pivot: int, bounds: Box | None
 ) -> Hypotheses:
     """The prior, cut into hypotheses on the sphere of range `pivot`, and not yet updated."""
     radius = max(ranges.distances[pivot] - ranges.bias_map[pivot] @ mean, 0.05)
-    thickness = ranges.noise[pivot] + ranges.slow_noise[pivot]
+    thickness = ranges.noise[pivot] + ranges.lasting[pivot]
     thickness += ranges.bias_map[pivot] @ covariance @ ranges.bias_map[pivot]
     if ranges.peer_covariances is not None:
         thickness += ranges.peer_covariances[pivot].trace()
@@ -44,15 +47,19 @@ def cover_sphere(
         windowed = _window(
             mean, covariance, ranges.peers[pivot], radius, cells, width, max(width, 16 * thickness)
         )
-        fit = update(windowed, ranges)
+        fit = update(windowed, ranges, layout.considered)
         weights = weigh_by_bounds(fit.posterior, bounds).weights
         supported = weights > _SUPPORTED * weights.max()
         cells = cells[supported]
-        flat = weights @ np.where(fit.rejected, 0.0, fit.bends).max(axis=1) < _FLAT
+        flat = weights @ (fit.bends * (1.0 - fit.tails.chances.sum(axis=2))).max(axis=1) < _FLAT
         # Two mirror solutions inside one cell would be found as one, however flat each is.
         if len(cells) > _MAX_PARENTS or (flat and (width / radius) ** 2 < 4 * thickness):
             break
-    return windowed.select(supported)
+    # A cell of this angle has the area (angle · radius)² = 4 width, so the windows' sum on the
+    # sphere is the prior's density over 2π width √(2π along) / (4 width).
+    along = max(width, 16 * thickness)
+    mass = windowed.weights[supported].sum() * 4 * width * math.sqrt(along) / (2 * math.pi)
+    return replace(windowed.select(supported), log_mass=windowed.log_mass + math.log(mass + 1e-300))
 
 
 def _quarter(cells: Array, angle: float) -> Array:
@@ -81,6 +88,5 @@ def _window(
     logs = np.log(areas / np.sqrt(np.linalg.det(expected))) - 0.5 * (pulls * gaps).sum(axis=1)
     weights = np.exp(logs - logs.max())
     rows = covariance[:3]
-    return Hypotheses(
-        weights / weights.sum(), mean + pulls @ rows, covariance - rows.T @ precisions @ rows
-    )
+    means, covariances = mean + pulls @ rows, covariance - rows.T @ precisions @ rows
+    return Hypotheses(weights / weights.sum(), means, covariances, logs.max() + np.log(weights.sum()))

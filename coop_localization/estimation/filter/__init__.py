@@ -1,0 +1,1 @@
+"""The Gaussian sum, which knows the models only by their interfaces."""

@@ -1,0 +1,84 @@
+"""The default method: sigma point BP over as many hypotheses as the geometry needs."""
+
+import numpy as np
+
+from coop_localization.datatypes import Array
+from coop_localization.estimation.filter import shaping
+from coop_localization.estimation.filter.bounds import weigh_by_bounds
+from coop_localization.estimation.filter.hypotheses import Hypotheses
+from coop_localization.estimation.filter.prediction import laid_out, predicted
+from coop_localization.estimation.filter.track import Correction, Outcome, Track
+from coop_localization.estimation.filter.update import Fit, update
+from coop_localization.estimation.inputs.observation import Observation
+from coop_localization.estimation.models.layout import Layout
+from coop_localization.estimation.models.links import Links
+from coop_localization.estimation.models.processes import Drift, FreeMotion, after_correction
+from coop_localization.estimation.models.ranges import Ranges
+from coop_localization.estimation.network import error_samples
+from coop_localization.estimation.network.cooperation import cooperate
+from coop_localization.site.settings import Site
+
+
+class MixtureBP:
+    def __init__(self, site: Site, name: str, links: Links) -> None:
+        self._name = name
+        self._bounds = site.bounds
+        self._links = links
+        self._motion = FreeMotion(site.agents[name])
+        self._processes = Drift(), self._motion
+
+    def start(self, time: float, mean: Array, covariance: Array) -> Track:
+        track = Track(time, Hypotheses.single(mean, covariance), Layout())
+        return laid_out(track, self._links.layout)
+
+    def predict(self, track: Track, time: float, noise_key: int | None) -> Track:
+        noise = None
+        if noise_key is not None:
+            if track.samples is None:
+                track = track._replace(samples=error_samples.first(self._name, track.layout, time))
+            noise = error_samples.process_noise(self._name, noise_key, track.layout, time)
+        track = predicted(track, time, self._processes, noise)
+        return laid_out(track, self._links.layout)
+
+    def correct(self, track: Track, observations: list[Observation]) -> Correction:
+        track = laid_out(track, self._links.meet(observations))
+        ranges, considered = self.ranges(track, observations), track.layout.considered
+        novelty = sum(seen.reading.novelty for seen in observations) / len(observations)
+        prior = shaping.linearisable(track, ranges, self._bounds)
+        fit = update(prior, ranges, considered, novelty)
+        if branches := shaping.branched(prior, fit, ranges):
+            prior, chances = branches
+            fit = update(prior, ranges, considered, novelty, chances)
+        posterior, samples = fit.posterior, track.samples
+        if samples is not None:
+            level = self._motion.keeps_height
+            posterior, samples = cooperate(track, prior, fit, observations, level)
+        posterior = weigh_by_bounds(posterior, self._bounds)
+        best = posterior.best
+        manoeuvre = after_correction(
+            track,
+            posterior.means[best, :3] - prior.means[best, :3],
+            (prior.covariances[best] - fit.posterior.covariances[best]).diagonal()[:3],
+        )
+        posterior = shaping.regrouped(posterior, fit, ranges, keep_apart=bool(branches))
+        track = track._replace(
+            hypotheses=posterior, samples=samples, is_new=False, manoeuvre=manoeuvre
+        )
+        return Correction(track, _outcomes(fit, best, track.layout))
+
+    def acceleration_noise(self, track: Track) -> Array:
+        return np.array(self._motion.density(track))
+
+    def ranges(self, track: Track, observations: list[Observation]) -> Ranges:
+        return Ranges(track, observations, self._links.bias, self._motion.density(track)[0])
+
+
+def _outcomes(fit: Fit, best: int, layout: Layout) -> list[Outcome]:
+    misses, slopes = fit.innovations[best], fit.line.slopes[best]
+    columns = [misses, *fit.tails.chances[best].T]
+    if len(layout.considered):
+        absorbed = slopes @ fit.gains[best]
+        foreign = (fit.line.bends + fit.line.foreign)[best]
+        shares = np.abs(1.0 - absorbed.diagonal())
+        columns += [misses - absorbed @ misses, shares, foreign]
+    return [Outcome(*row) for row in np.array(columns).T.tolist()]

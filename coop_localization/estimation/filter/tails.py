@@ -1,0 +1,62 @@
+"""Heavy tails: each measurement's noise is sound, blocked or wild, and the others tell which."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coop_localization.datatypes import Array
+from coop_localization.estimation import constants as c
+
+
+class Tails(NamedTuple):
+    precisions: Array  # (H, M, M) of the innovations, with the added variances
+    added: Array  # (H, M), the variance with which one Gaussian pulls as all three kinds would
+    chances: Array  # (H, M, 2), of being blocked and of being wild, afterwards
+    stakes: Array  # (H, M) m, how much further it would pull if it were surely sound than if not
+    logs: Array  # (H,), what the tails add to each log-likelihood
+
+
+def weigh_tails(innovations: Array, expected: Array, noise: Array, chances: Array) -> Tails:
+    """Judge each measurement against the prior and the other measurements, worst first.
+
+    `expected` (H, M, M) is the innovations' covariance if all are sound, `noise` (M,) the part of
+    it that is each one's own, and `chances` (H or 1, M, 3) are those of each kind beforehand.
+    """
+    count, size = innovations.shape
+    precisions = np.asarray(np.linalg.inv(expected), dtype=np.float64)
+    added, stakes = np.zeros((2, count, size))
+    tails = Tails(precisions, added, np.zeros((count, size, 2)), stakes, np.zeros(count))
+    # One that is expected to be sound and misses by little is sound, to within rounding.
+    waiting = np.where(np.abs(chances[..., 0] - 0.9) < 0.099, 0.0, c.SURPRISE**2) + added
+    while True:
+        pulls = (precisions @ innovations[..., None])[..., 0]
+        own = precisions.diagonal(axis1=1, axis2=2)  # 1 / variance of each, given the others
+        scores = pulls * pulls / own + waiting
+        if not scores.max() >= c.SURPRISE**2:
+            return tails
+        rows = np.flatnonzero(scores.max(axis=1) >= c.SURPRISE**2)
+        worst = scores[rows].argmax(axis=1)
+        waiting[rows, worst] = -np.inf
+        sound = 1.0 / own[rows, worst]
+        misses = pulls[rows, worst] * sound
+        squares = misses * misses
+        # A wild value has no usual size, so that tail widens with the miss.
+        variances = sound + np.array(
+            [0.0 * sound, c.BLOCKED_SIGMA**2 + 3 * noise[worst], c.WILD_SIGMA**2 + squares]
+        )
+        densities = chances[rows % len(chances), worst].T
+        # A blocked path is never short. What is short by as much is as rare as a wild value.
+        densities[1] = np.where(misses > 0.0, 2 * densities[1], np.minimum(densities[1], c.WILD_CHANCE))
+        densities *= np.exp(-0.5 * squares / variances) / np.sqrt(variances)
+        total = densities.sum(axis=0) + 1e-300
+        shares = densities / total
+        precision = (shares / variances).sum(axis=0) + 1e-300
+        more = np.maximum(1.0 / precision - sound, 0.0)
+        columns = precisions[rows, worst]
+        taken = more * sound / (sound + more)
+        precisions[rows] -= taken[:, None, None] * columns[:, :, None] * columns[:, None]
+        added[rows, worst] = more
+        tails.chances[rows, worst] = shares[1:].T
+        pull = np.abs(misses) * (sound - noise[worst])
+        stakes[rows, worst] = pull * (1.0 / sound - precision) / (1.0 - shares[0] + 1e-9)
+        tails.logs[rows] += np.log(total) + 0.5 * (squares * precision + np.log(sound))

@@ -1,0 +1,81 @@
+"""One update of every hypothesis by a set of measurements: iterated, and pure."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coop_localization.datatypes import Array
+from coop_localization.estimation import constants as c
+from coop_localization.estimation.filter.hypotheses import MATTERS, Hypotheses
+from coop_localization.estimation.filter.tails import Tails, weigh_tails
+from coop_localization.estimation.models.interfaces import Line, Measurements
+
+_ITERATIONS = 5
+_SETTLED = 0.1  # a linearisation error below this share of the noise variance ends the iteration
+
+
+class Fit(NamedTuple):
+    posterior: Hypotheses
+    line: Line
+    innovations: Array  # (H, M)
+    gains: Array  # (H, n, M)
+    noise: Array  # (H, M), all that is taken as white
+    bends: Array  # (H, M), the line's unexplained variance over that of the other errors
+    tails: Tails
+    log_evidence: float  # of the measurements under the whole prior; 0 unless it was needed
+
+
+def update(
+    prior: Hypotheses,
+    measured: Measurements,
+    considered: NDArray[np.intp],
+    novelty: float = 1.0,
+    chances: Array | None = None,
+    with_evidence: bool = False,
+) -> Fit:
+    """Iterated posterior linearisation: each round fits the measurements over the last round's
+    result, then updates the prior afresh, so that none counts twice.
+
+    The `considered` states keep their means. `novelty` is the share of the evidence that is new.
+    `chances` (H, M, 3) replace those of the measurements.
+    """
+    means, covariances, weights = prior.means, prior.covariances, prior.weights
+    identity, log_evidence = np.eye(len(measured.noise)), 0.0
+    chances = measured.chances[None] if chances is None else chances
+    for _ in range(_ITERATIONS):
+        about, line = means, measured.linearise(means, covariances)
+        slopes, innovations = line.slopes, line.misses
+        if about is not prior.means:
+            innovations = innovations - (slopes @ (prior.means - about)[..., None])[..., 0]
+        noise = measured.noise + line.bends
+        projected = slopes @ prior.covariances  # (H, M, n)
+        expected = projected @ slopes.swapaxes(1, 2) + (noise + line.foreign)[:, None] * identity
+        tails = weigh_tails(innovations, expected, measured.noise, chances)
+
+        gains = projected.swapaxes(1, 2) @ tails.precisions
+        learnt = gains @ projected
+        if len(considered):
+            # With no gain on these states, only their block of the covariance stays as it was.
+            gains[:, considered] *= c.BETA
+            learnt[:, considered[:, None], considered] *= 1 - (1 - c.BETA)**2
+        means = prior.means + (gains @ innovations[..., None])[..., 0]
+        covariances = prior.covariances - learnt
+        covariances = 0.5 * (covariances + covariances.swapaxes(1, 2))
+        if len(prior) > 1 or with_evidence:
+            misfits = (innovations[:, None] @ tails.precisions @ innovations[..., None])[:, 0, 0]
+            logs = tails.logs - 0.5 * (misfits + np.linalg.slogdet(expected)[1])
+            logs = np.log(prior.weights + 1e-300) + novelty * logs
+            weights = np.exp(logs - logs.max())
+            log_evidence = float(logs.max() + np.log(weights.sum()))
+            weights /= weights.sum()
+
+        scale = measured.noise + measured.lasting + line.foreign
+        bends = line.bends / scale
+        steps = means[:, :3] - about[:, :3]
+        strayed = (np.einsum("hi,hi->h", steps, steps)[:, None] * line.curvatures / 2) ** 2 / scale
+        unsettled = (strayed + bends if about is prior.means else strayed).max(axis=1) > _SETTLED
+        if not (unsettled & (weights > MATTERS * weights.max())).any():
+            break
+    posterior = Hypotheses(weights, means, covariances)
+    return Fit(posterior, line, innovations, gains, noise + tails.added, bends, tails, log_evidence)

@@ -1,0 +1,1 @@
+"""What comes in: ranges, checked and put on the agent's clock."""

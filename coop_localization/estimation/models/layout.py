@@ -1,0 +1,35 @@
+"""The state as named blocks, position and velocity first."""
+
+import math
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Block(NamedTuple):
+    """Some states that belong together. With a `duration`, they are errors that drift."""
+
+    name: str  # the same on every robot that meets it
+    size: int = 1
+    variance: float = 0.0  # of each state before any measurement, and in the long run
+    duration: float = math.inf  # s, its correlation time
+    considered: bool = False  # it widens the covariance, but is never estimated (Schmidt)
+
+
+MOTION = Block("motion", 6)  # x, y, z, then their rates
+
+
+class Layout:
+    def __init__(self, blocks: Iterable[Block] = ()) -> None:
+        listed = [MOTION, *blocks]
+        starts = [0, *accumulate(block.size for block in listed)]
+        self.blocks = {block.name: block for block in listed}
+        self.start = dict(zip(self.blocks, starts, strict=False))
+        self.size = starts[-1]
+        # One entry for each state.
+        self.names = [f"{block.name} {k}" for block in listed for k in range(block.size)]
+        table = np.array([block[2:] for block in listed for _ in range(block.size)], dtype=float)
+        self.variances, self.durations, considered = table.T
+        self.considered = np.flatnonzero(considered)

@@ -1,0 +1,69 @@
+"""How the state changes between measurements."""
+
+import math
+
+import numpy as np
+
+from coop_localization import motion
+from coop_localization.datatypes import Array
+from coop_localization.estimation import constants as c
+from coop_localization.estimation.filter.track import Manoeuvre, Track
+from coop_localization.estimation.models.interfaces import Transition
+from coop_localization.site.settings import AgentSettings
+
+
+class Drift:
+    """Lasting errors, each a Gauss-Markov process: e' = a e + σ √(1 − a²) w, a = exp(−dt / τ)."""
+
+    def fill(self, transition: Transition, track: Track, dt: float) -> None:
+        layout = track.layout
+        if layout.size > 6:
+            kept = np.exp(-dt / layout.durations)
+            np.fill_diagonal(transition.matrix, kept)
+            np.fill_diagonal(transition.root, np.sqrt(layout.variances * (1.0 - kept * kept)))
+
+
+class FreeMotion:
+    """x' = x + v dt, with white acceleration whose density rises while the body manoeuvres."""
+
+    def __init__(self, agent: AgentSettings) -> None:
+        self._usual = motion.acceleration_noise(agent).tolist()
+        self._walks = agent.motion == "pedestrian"
+        self.keeps_height = agent.motion != "drone"
+
+    def density(self, track: Track) -> list[float]:
+        """Of the acceleration along each axis, m²/s³."""
+        level, vertical = track.manoeuvre.vigour
+        x, y, z = self._usual
+        return [x * level, y * level, z * vertical]
+
+    def fill(self, transition: Transition, track: Track, dt: float) -> None:
+        matrix, root = transition
+        wander = c.HEIGHT_WANDER if self._walks else c.LEVEL_WANDER * (track.samples is not None)
+        for axis, density in enumerate(self.density(track)):
+            # The Cholesky factor of q [dt³/3, dt²/2; dt²/2, dt].
+            place = math.sqrt(density * dt**3 / 3 + (axis == 2) * wander * dt)
+            shared = density * dt * dt / 2 / place if place else 0.0
+            matrix[axis, axis + 3] = dt
+            root[axis, axis], root[axis + 3, axis] = place, shared
+            root[axis + 3, axis + 3] = math.sqrt(max(density * dt - shared * shared, 0.0))
+        if self._walks:
+            matrix[5, 5] = math.exp(-dt / c.CLIMB_TIME)
+
+
+def after_correction(track: Track, shift: Array, expected: Array) -> Manoeuvre:
+    """What a correction (3,) of the position, with its expected variance (3,), shows of the body.
+
+    Corrections are white while the motion model holds. A run of them in one direction means that
+    the body turns or climbs harder than the model allows.
+    """
+    dt, (sums, variances, vigour) = track.interval, track.manoeuvre
+    kept = math.exp(-dt / c.MANOEUVRE_ONSET)
+    sums, variances = kept * sums + shift, kept * kept * variances + np.maximum(expected, 0.0)
+    x, y, z = (sums * sums / (variances + 1e-12)).tolist()
+    span = min(dt, c.MANOEUVRE_ONSET) / c.MANOEUVRE_TIME
+    level, vertical = (
+        min(max(old * math.exp(span * (min(score, c.CAP) - c.MANOEUVRE_T)), 1.0), 1000.0)
+        for old, score in zip(vigour, ((x + y) / 2, z), strict=True)
+    )
+    return Manoeuvre(sums, variances, (level, vertical))

@@ -1,0 +1,1 @@
+"""Belief propagation: neighbours, rounds, and the errors that agents share."""

@@ -1,0 +1,67 @@
+"""What changes in an update when some of its ranges are to other agents.
+
+A neighbour's error lasts from one update to the next, and much of it is shared with the other
+neighbours and with the agent itself. Textbook BP ignores both. Here the gains trust neighbours
+less, and the covariance is that of the error samples after those very gains. Gains taken from the
+samples' cross-covariances would be better in theory, but with this few samples they fit the
+samples' own noise, and diverge.
+"""
+
+import math
+
+import numpy as np
+
+from coop_localization.datatypes import Array
+from coop_localization.estimation import constants as c
+from coop_localization.estimation.filter.hypotheses import Hypotheses
+from coop_localization.estimation.filter.sigma_points import square_root
+from coop_localization.estimation.filter.track import Track
+from coop_localization.estimation.filter.update import Fit
+from coop_localization.estimation.inputs.observation import Observation
+from coop_localization.estimation.network import error_samples
+
+
+def cooperate(
+    track: Track, prior: Hypotheses, fit: Fit, observations: list[Observation], keeps_height: bool
+) -> tuple[Hypotheses, Array]:
+    """The posterior that allows for correlated neighbours, and its whitened errors (n, K)."""
+    assert track.samples is not None
+    agents = [index for index, seen in enumerate(observations) if seen.is_agent]
+    gains = _tempered_gains(track, prior, fit, keeps_height) if agents else fit.gains
+    errors = square_root(prior.covariances) @ track.samples
+    # The link and the value name a measurement at both ends, whatever their clocks say.
+    keys = (f"{seen.reading.link} {seen.reading.distance:.6f}" for seen in observations)
+    unit = error_samples.independent_of(track.samples, error_samples.draw_each(keys))
+    misfits = fit.line.slopes @ errors + np.sqrt(fit.noise)[..., None] * unit
+    posterior = fit.posterior
+    if agents:
+        theirs = np.array([observations[index].errors for index in agents])
+        misfits[:, agents] -= (fit.line.slopes[:, agents, None, :3] @ theirs)[:, :, 0]
+    errors -= gains @ misfits
+    if agents:
+        means = prior.means + (gains @ fit.innovations[..., None])[..., 0]
+        posterior = Hypotheses(posterior.weights, means, error_samples.covariance_of(errors))
+    return posterior, error_samples.whiten(errors[posterior.best])
+
+
+def _tempered_gains(track: Track, prior: Hypotheses, fit: Fit, keeps_height: bool) -> Array:
+    """Gains (H, n, M) in which a neighbour's error counts once for as long as it lasts.
+
+    States that hardly move average over longer, or they would drift along with the neighbours'.
+    """
+    slopes, layout, dt = fit.line.slopes, track.layout, track.interval
+    slow = np.isfinite(layout.durations)
+    slow[2] = slow[5] = keeps_height
+    # Errors that come from range biases last longer.
+    slow_time = c.SLOW_ERROR_TIME * (c.SLOW_FACTOR if len(layout.considered) else 1.0)
+    inflation = c.NEIGHBOUR_ECHO + np.array([c.POSITION_ERROR_TIME, slow_time])[:, None, None] / dt
+    variances = fit.noise + inflation * fit.line.foreign
+    projected = slopes @ prior.covariances
+    expected = projected @ slopes.swapaxes(1, 2) + variances[..., None] * np.eye(slopes.shape[1])
+    for_fast, for_slow = np.linalg.inv(expected) @ projected
+    gains: Array = np.where(slow, for_slow, for_fast).swapaxes(1, 2)
+    # An error that lasts spoils a position more than a velocity, so at high rates the velocity
+    # gets back up to half of its gain.
+    gains[:, 3:6] *= 1.0 + 0.5 * math.exp(-dt / c.POSITION_ERROR_TIME)
+    gains[:, layout.considered] *= c.BETA
+    return gains
