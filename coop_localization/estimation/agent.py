@@ -146,7 +146,7 @@ class Agent:
 
     def findings(self) -> list[Finding]:
         """What seems wrong at present."""
-        of_clocks = self._belief_clocks.findings() + self._range_clocks.findings()
+        of_clocks = self._belief_clocks.findings() + self._intake.stamps.findings()
         # After a jump back, an earlier restart lies in the future.
         recent = [one for at, one in self._restarts.values() if abs(self._now - at) < _RESTART_NEWS]
         return [*{finding[:2]: finding for finding in of_clocks}.values(), *recent]
@@ -165,8 +165,8 @@ class Agent:
     def _forget_the_past(self) -> None:
         site = self._site
         # A robot's radio may stamp its ranges by another clock than the one behind its beliefs.
-        self._range_clocks, self._belief_clocks = ClockAligner(), ClockAligner()
-        self._intake = RangeIntake(site, self.name, self._range_clocks, self._report)
+        self._belief_clocks = ClockAligner()
+        self._intake = RangeIntake(site, self.name, self._report, lambda *where: self._tracker.expected_range(*where))
         self._neighbours = Neighbours(site, with_errors=site.estimator.method == "mixture")
         self._peers = Peers(site, self.name)
         self._update = None
@@ -227,6 +227,8 @@ class Agent:
         predicted = self._tracker.predict(
             time, self._intake.anchor_bias.value(), self._peers.has_agents
         )
+        if pivot := self._neighbours.pivot(self.name, self._peers.heard, time):
+            predicted = self._tracker.about(predicted, pivot)
         self._update = Update(batches, predicted, int(min(affordable, self._site.estimator.rounds)))
         return self._run_round(self._update, now) or changed
 

@@ -79,6 +79,11 @@ class AgentSettings(Robot):
     )
     prior: Prior | None = setting("Without it, a cold start.", None)
 
+    @property
+    def shows_heading(self) -> bool:
+        """Whether it has antennas side by side, whose ranges show which way it faces."""
+        return len({radio.offset[:2] for radio in self.radios}) > 1
+
 
 @dataclass(frozen=True, kw_only=True)
 class Site:

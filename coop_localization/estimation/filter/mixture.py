@@ -11,6 +11,7 @@ from coop_localization.estimation.filter.track import Correction, Outcome, Track
 from coop_localization.estimation.filter.update import Fit, update
 from coop_localization.estimation.inputs.observation import Observation
 from coop_localization.estimation.models.layout import Layout
+from coop_localization.estimation.models.heading import FreeTurning
 from coop_localization.estimation.models.links import Links
 from coop_localization.estimation.models.processes import Drift, FreeMotion, after_correction
 from coop_localization.estimation.models.ranges import Ranges
@@ -25,7 +26,7 @@ class MixtureBP:
         self._bounds = site.bounds
         self._links = links
         self._motion = FreeMotion(site.agents[name])
-        self._processes = Drift(), self._motion
+        self._processes = Drift(), self._motion, FreeTurning()
 
     def start(self, time: float, mean: Array, covariance: Array) -> Track:
         track = Track(time, Hypotheses.single(mean, covariance), Layout())
@@ -55,10 +56,10 @@ class MixtureBP:
             posterior, samples = cooperate(track, prior, fit, observations, level)
         posterior = weigh_by_bounds(posterior, self._bounds)
         best = posterior.best
+        slopes = fit.line.slopes[best, :, :3]
+        weighed = fit.tails.precisions[best] @ slopes
         manoeuvre = after_correction(
-            track,
-            posterior.means[best, :3] - prior.means[best, :3],
-            (prior.covariances[best] - fit.posterior.covariances[best]).diagonal()[:3],
+            track, fit.innovations[best] @ weighed, (slopes * weighed).sum(axis=0)
         )
         posterior = shaping.regrouped(posterior, fit, ranges, keep_apart=bool(branches))
         track = track._replace(

@@ -46,26 +46,20 @@ def laid_out(track: Track, layout: Layout) -> Track:
     sources = np.array([columns.get(name, -1) for name in layout.names])
     picks = (sources[:, None] == np.arange(old.size)).astype(float)
     fresh = np.flatnonzero(sources < 0)
-    means, covariances = before.means, before.covariances
+    stretch = np.zeros(old.size)
     kept = layout.considered[sources[layout.considered] >= 0]
-    changed = kept[layout.variances[kept] != old.variances[sources[kept]]]
-    if len(changed):
-        at = sources[changed]
-        gained = 1.0 / layout.variances[changed] - 1.0 / np.maximum(old.variances[at], covariances[:, at, at])
-        columns = covariances[:, :, at]
-        mix = np.linalg.solve(np.eye(len(at)) + gained[:, :, None] * columns[:, at], gained[:, :, None] * np.eye(len(at)))
-        gains = columns @ mix
-        means = means - (gains @ means[:, at, None])[..., 0]
-        covariances = covariances - gains @ columns.swapaxes(1, 2)
-    covariances = picks @ covariances @ picks.T
-    covariances[:, fresh, fresh] = layout.variances[fresh]
+    stretch[sources[kept]] = np.sqrt(layout.variances[kept] / old.variances[sources[kept]]) - 1.0
+    variances = before.covariances.diagonal(axis1=1, axis2=2) + 1e-300
+    maps = picks + picks @ (before.covariances * (stretch / variances)[:, None])
+    covariances = maps @ before.covariances @ maps.swapaxes(1, 2)
+    covariances[:, fresh, fresh] = layout.first_variances[fresh]
     samples = None
     if track.samples is not None:
-        errors = picks @ _errors(track)
+        errors = maps[before.best] @ _errors(track)
         first = error_samples.on_meeting(layout, fresh.tolist(), track.time)
-        errors[fresh] = np.sqrt(layout.variances[fresh, None]) * first
+        errors[fresh] = np.sqrt(layout.first_variances[fresh, None]) * first
         samples = error_samples.whiten(errors)
-    after = Hypotheses(before.weights, means @ picks.T, covariances)
+    after = Hypotheses(before.weights, before.means @ picks.T, covariances)
     return track._replace(hypotheses=after, layout=layout, samples=samples)
 
 

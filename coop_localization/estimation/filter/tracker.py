@@ -20,6 +20,7 @@ from coop_localization.estimation.models import priors
 from coop_localization.estimation.models.links import Links
 from coop_localization.estimation.models.ranges import own_share
 from coop_localization.estimation.network import error_samples
+from coop_localization.estimation.network.gauge import Pivot, widened
 from coop_localization.site.estimation import Prior
 from coop_localization.site.settings import Site
 
@@ -54,6 +55,12 @@ class Tracker:
         track = self._method.predict(track, max(time, track.time), self._noise_key)
         return self._with_common_bias(track, common_bias)
 
+    def about(self, track: Track, pivot: Pivot) -> Track:
+        if self._recovery is None:
+            return track
+        density = self._method.acceleration_noise(track)[0]
+        return track._replace(hypotheses=widened(track.hypotheses, pivot, track.time, density))
+
     def correct(self, predicted: Track, observations: list[Observation], round: int) -> Correction:
         """Adopt the update of `predicted`. Later rounds replace the result of earlier ones."""
         correction = self._method.correct(predicted, observations)
@@ -77,7 +84,7 @@ class Tracker:
             return False
         self.links.learn(observations, correction.outcomes)
         self.links.review(track)
-        self.fit.note(correction.outcomes, track.interval, self.links.spread)
+        self.fit.note(correction.outcomes, sum(seen.reading.zigzag for seen in observations) / len(observations), track.interval, self.links.spread)
         track = self._recovery.review(track, self.fit.failing)
         if track is not correction.track:
             self.timeline = Timeline(self._method, track)
@@ -98,6 +105,15 @@ class Tracker:
         self._last_used = max(self._last_used, *(seen.reading.time for seen in late))
         self._adopt(timeline.track, 0, is_next=True)
         return outcomes
+
+    def expected_range(self, place: Array, time: float) -> float:
+        """From where the agent was at `time`, m; NaN unless it is in one place."""
+        if self.timeline is None or self.timeline.track.hypotheses.is_ambiguous:
+            return math.nan
+        track = self.timeline.track
+        column = track.layout.start.get(self.links.bias)
+        bias = float(track.hypotheses.moments[0][column]) if column else 0.0
+        return math.dist(self.timeline.position(time), place) + bias + (track.common_bias or 0.0)
 
     def latest(self) -> Belief | None:
         """The belief as of the last update, with its error samples."""
@@ -142,7 +158,7 @@ class Tracker:
         if column is None or common_bias is None or common_bias == track.common_bias:
             return track
         before, change = track.hypotheses, common_bias - (track.common_bias or 0.0)
-        means = before.means + before.covariances[:, column] * (change / c.COMMON_BIAS_SIGMA**2)
+        means = before.means + before.covariances[:, column] * (change / c.B1**2)
         means[:, column] -= change
         after = Hypotheses(before.weights, means, before.covariances)
         return track._replace(hypotheses=after, common_bias=common_bias)

@@ -4,12 +4,15 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from coop_localization.clocks import TOO_LATE, ClockAligner
-from coop_localization.datatypes import Range, Verdict
+import numpy as np
+
+from coop_localization.clocks import TOO_LATE
+from coop_localization.datatypes import Array, Range, Verdict
 from coop_localization.estimation import constants as c
 from coop_localization.estimation.inputs.anchor_bias import AnchorLinkBias
 from coop_localization.estimation.inputs.observation import Reading
 from coop_localization.estimation.inputs.repeats import RepeatFilter
+from coop_localization.estimation.inputs.stamps import Stamps
 from coop_localization.site.settings import Radio, Site
 
 _LONGEST_RANGE = 1000.0  # m, where the site sets no limit
@@ -21,16 +24,18 @@ class _Route(NamedTuple):
     link: Reading
     outgoing: bool  # this agent's radio is the source
     longest: float  # m
-    fixed: bool  # the peer is a static anchor
+    place: Array | None  # (3,) of a peer that stands at a surveyed place
 
 
 class RangeIntake:
     def __init__(
-        self, site: Site, name: str, clocks: ClockAligner, drop: Callable[[Verdict], None]
+        self, site: Site, name: str, drop: Callable[[Verdict], None], expected: Callable[[Array, float], float]
     ) -> None:
+        """`expected(place, time)` is the range that the track predicts, m, or else NaN."""
         self._site = site
         self._name = name
-        self._clocks = clocks
+        self._expected = expected
+        self.stamps = Stamps(name)
         self._drop = drop
         self._routes: dict[tuple[str, str], _Route] = {}
         self._repeats = RepeatFilter()
@@ -43,10 +48,15 @@ class RangeIntake:
         route = self._routes.get((source, target)) or self._find_route(measured, now)
         if route is None:
             return None
-        link, outgoing, longest, _ = route
+        link, outgoing, longest, place = route
         stamped = math.isfinite(stamp)
-        clock = self._name if outgoing else link.peer
-        time = self._clocks.align(clock, stamp, now) if stamped else now
+
+        def miss_at(time: float) -> float:
+            if place is None:
+                return math.nan
+            return distance - link.known_bias - self._expected(place, time)
+
+        time = self.stamps.align(link.peer, outgoing, stamp, now, miss_at) if stamped else now
         if not (stamped and math.isfinite(distance)):
             fault: str | None = "not_finite"
         elif not 0.0 < distance <= longest:
@@ -89,8 +99,10 @@ class RangeIntake:
             time = measured.time if abs(now - measured.time) <= TOO_LATE else now
             self._drop(Verdict(time, self._name, peer, measured.distance, fault))
             return None
-        fixed = far[0] in self._site.anchors and far[0] not in self._site.mobile_anchors
-        route = _Route(self._link(own[1], *far, fixed), outgoing, self._longest(far[0]), fixed)
+        fixed = self._site.robots[far[0]].located_by == "survey"
+        link = self._link(own[1], *far, fixed)
+        place = np.add(self._site.anchors[far[0]].position, link.antenna_shift) if fixed else None
+        route = _Route(link, outgoing, self._longest(far[0]), place)
         self._routes[measured.source, measured.target] = route
         return route
 
@@ -108,20 +120,22 @@ class RangeIntake:
         return 2 * across + 10.0 + (math.dist(anchor.position, bounds.min) if anchor else 0.0)
 
     def _queue(self, route: _Route, measured: Range, time: float) -> str | None:
-        link, outgoing, _, fixed = route
+        link, outgoing, _, place = route
+        fixed = place is not None
         kind = self._repeats.classify(link.link, time, measured.distance, outgoing, fixed)
         if kind in ("duplicate", "frozen"):
             return kind
         batch = self.pending.setdefault(link.link, [])
         if len(batch) >= _MAX_PENDING:
             return "too_many"
-        batch.append(Reading(time, link.peer, link.link, *measured[3:], *link[5:]))
+        batch.append(Reading(time, link.peer, link.link, *measured[3:], *link[5:9], self._repeats.zigzag))
         return None
 
     def _link(self, own: Radio, peer: str, far: Radio, fixed: bool) -> Reading:
         """What all readings between two radios have in common."""
         east, north = far.offset[:2] if fixed else (0.0, 0.0)  # else its heading is unknown
-        turning = own.offset[:2] if fixed else own.offset[:2] + far.offset[:2]
+        turns = self._site.agents[self._name].shows_heading and self._site.estimator.method == "mixture"
+        turning = (() if turns else own.offset[:2]) + (() if fixed else far.offset[:2])
         return Reading(
             time=0.0,
             peer=peer,
@@ -131,6 +145,7 @@ class RangeIntake:
             known_bias=own.bias + far.bias,
             antenna_shift=(east, north, far.offset[2] - own.offset[2]),
             offset_variance=0.5 * sum(length**2 for length in turning),
+            arm=own.offset[:2] if turns else (0.0, 0.0),
         )
 
     def _add_between_others(

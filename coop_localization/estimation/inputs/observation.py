@@ -16,6 +16,8 @@ class Reading(NamedTuple):
     known_bias: float  # m, from the site file
     antenna_shift: tuple[float, float, float]  # m; where to take the peer to be, for the offsets
     offset_variance: float  # m², from antenna offsets in unknown directions
+    arm: tuple[float, float]  # m forward and left to the own antenna, where the heading turns it
+    zigzag: float = 0.0  # 1 if its link has just jumped there and back, as no body can
     chances: tuple[float, float, float] = (1.0, 0.0, 0.0)  # of being sound, blocked or wild
     novelty: float = 1.0  # share of its error that the link's last range did not have too
 

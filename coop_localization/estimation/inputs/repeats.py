@@ -19,6 +19,7 @@ class _Link:
     value: float = math.nan
     run_start: float = 0.0
     run_length: int = 0
+    change: float = 0.0
 
 
 class RepeatFilter:
@@ -47,6 +48,9 @@ class RepeatFilter:
                 break
         state.reports.append((time, distance, outgoing))
 
+        change, gap = distance - state.value, time - state.run_start
+        self.zigzag = change * state.change < 0.0 and min(abs(change), abs(state.change)) > 0.5 + 0.03 * distance + gap * gap
+        state.change = change
         if distance != state.value:
             state.value, state.run_start, state.run_length = distance, time, 1
             if abs(distance - state.moved_from) > _MOVEMENT:

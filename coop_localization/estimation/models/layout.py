@@ -13,9 +13,10 @@ class Block(NamedTuple):
 
     name: str  # the same on every robot that meets it
     size: int = 1
-    variance: float = 0.0  # of each state before any measurement, and in the long run
+    variance: float = 0.0  # of each state in the long run, with no measurement
     duration: float = math.inf  # s, its correlation time
     considered: bool = False  # it widens the covariance, but is never estimated (Schmidt)
+    first_variance: float = 0.0  # at the start, if that is more
 
 
 MOTION = Block("motion", 6)  # x, y, z, then their rates
@@ -31,5 +32,6 @@ class Layout:
         # One entry for each state.
         self.names = [f"{block.name} {k}" for block in listed for k in range(block.size)]
         table = np.array([block[2:] for block in listed for _ in range(block.size)], dtype=float)
-        self.variances, self.durations, considered = table.T
+        self.variances, self.durations, considered, first = table.T
+        self.first_variances = np.maximum(first, self.variances)
         self.considered = np.flatnonzero(considered)

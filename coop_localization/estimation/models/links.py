@@ -16,6 +16,7 @@ from coop_localization.estimation import constants as c
 from coop_localization.estimation.filter.track import Outcome, Track
 from coop_localization.estimation.inputs.observation import Observation, Reading
 from coop_localization.estimation.models.layout import Block, Layout
+from coop_localization.estimation.models.heading import heading_block
 from coop_localization.site.settings import Site
 
 SCALE = "scale"
@@ -32,7 +33,9 @@ class Link:
     dissent: int = 0  # ranges in a row that were not sound
     miss: float = 0.0  # m, of the last
     mean: float = 0.0  # m, of its latest residuals
-    count: float = 0.0
+    offset: float = 0.0
+    own: float = 1.0
+    count: int = 0
     # Fading sums: of squared residuals, and of how much of the error each could show.
     noise_seen: float = 0.0
     noise_shown: float = 0.0
@@ -49,11 +52,9 @@ class Links:
         self._assumed = max(site.ranging.sigma or c.NOISE_AT_FIRST, 1e-3) ** 2
         self._noise = self._assumed  # m², of all links together
         self.spread = c.LINK_BIAS_SIGMA**2 * self.learns  # m², of their biases
-        self._own = [
-            Block(self.bias, 1, c.COMMON_BIAS_SIGMA**2, c.CALIBRATION_TIME),
-            Block(SCALE, 1, c.SCALE_SIGMA**2, c.CALIBRATION_TIME),
-        ] * self.learns
-        self.layout = Layout(self._own)
+        self._own = self._calibration(0.0, 0.0) if self.learns else []
+        self._body = [heading_block(name)] if site.agents[name].shows_heading else []
+        self.layout = Layout([*self._body, *self._own])
         self._next_review = -math.inf
 
     def describe(self, batch: list[Reading]) -> Reading:
@@ -78,7 +79,7 @@ class Links:
             averaging = math.pi / 2 / len(batch) if len(batch) > 2 else 1.0
             variance, novelty = max(reading.variance, self._assumed) * averaging, 1.0
         chances = 1.0 - blocked - wild, blocked, wild
-        return Reading(*reading[:4], variance, *reading[5:8], chances, novelty)
+        return Reading(*reading[:4], variance, *reading[5:9], sum(one.zigzag for one in batch) / len(batch), chances, novelty)
 
     def meet(self, observations: Iterable[Observation]) -> Layout:
         """The layout, with a block for each lasting error of these observations."""
@@ -109,22 +110,30 @@ class Links:
             links = self.links.values()
             seen, shown = sum(one.noise_seen for one in links), sum(one.noise_shown for one in links)
             self._noise = _drawn(seen, shown, self._assumed)
-            (mean, covariance), layout = track.hypotheses.moments, track.layout
+            mean, layout = track.hypotheses.moments[0], track.layout
             for name, link in self.links.items():
                 if column := layout.start.get(name):
-                    own = layout.variances[column]
                     known = link.latest.reading.offset_variance + link.latest.survey_variance
-                    weight = (1.0 - known / own) ** 2 if known < own else 0.0
-                    link.bias_seen = c.K * weight * (mean[column] + link.mean * c.MEAN) ** 2
-                    link.bias_shown = weight * max(1.0 - covariance[column, column] / own, 0.0)
-            bias = mean[layout.start[self.bias]] + (track.common_bias or 0.0)
-            assumed = c.LINK_BIAS_SIGMA**2 + (c.LINK_BIAS_SHARE * bias) ** 2
-            seen, shown = sum(one.bias_seen for one in links), sum(one.bias_shown for one in links)
-            self.spread = (seen + c.W * assumed) / (shown + c.W)
+                    link.bias_seen = max((mean[column] + link.offset) ** 2 - known, 0.0) * link.own
+            bias = mean[layout.start[self.bias]]
+            self._own = self._calibration(bias, mean[layout.start[SCALE]])
+            bias += track.common_bias or 0.0
+            self.spread = min(c.LINK_BIAS_SIGMA**2 + (c.LINK_BIAS_SHARE * bias) ** 2 + c.K * sum(one.bias_seen for one in links) / max(len(links), 1), 1.01 * c.BLOCKED_SIGMA**2)
         self._lay_out()
 
     def recent(self, time: float) -> list[Link]:
         return [link for link in self.links.values() if time - link.heard <= c.RECENT]
+
+    def _calibration(self, bias: float, scale: float) -> list[Block]:
+        """Most radios are nearly right, and a few far off. So each of these errors is drawn back
+        toward zero only while it is small (a Cauchy process), and starts out much less sure."""
+        return [
+            Block(name, 1, usual**2 + value**2, c.CALIBRATION_TIME * (1 + (value / usual) ** 2), False, first**2)
+            for name, value, usual, first in (
+                (self.bias, bias, c.COMMON_BIAS_SIGMA, c.B1),
+                (SCALE, scale, c.SCALE_SIGMA, c.S1),
+            )
+        ]
 
     def _noise_of(self, link: Link | None) -> float:
         noise = _drawn(link.noise_seen, link.noise_shown, self._noise) if link else self._noise
@@ -134,23 +143,26 @@ class Links:
         noise = self._noise_of(link)
         # A range teaches as far as it is not wild, and its miss is not a neighbour's.
         own = noise + self.spread
-        weight = (1.0 - outcome.wild) * (own / (own + outcome.foreign)) ** 2
+        link.own, link.count = own / (own + outcome.foreign), link.count + 1
+        weight = (1.0 - outcome.wild) * link.own**2
         # The memory holds at least 60 ranges, however slowly they come.
         kept = max(math.exp(-gap / c.LINK_MEMORY), 1.0 - 1.0 / 60)
         step = 1.0 - math.exp(-max(gap, c.UPDATE_INTERVAL) / c.MT)
+        link.offset += min(max(1.0 - math.exp(-gap / c.OT), 1 / (link.count + 3)), c.OM) * weight * (outcome.residual - link.offset)
+        weight *= 1.0 - c.BW * outcome.blocked
         limit = c.CLIP * math.sqrt(noise)
-        link.mean += step * (1.0 - outcome.wild) * (min(max(outcome.residual, -limit), limit) - link.mean)
+        link.mean += step * (1.0 - outcome.wild - c.BW * outcome.blocked) * (min(max(outcome.residual - link.offset, -limit), limit) - link.mean)
         link.noise_seen = kept * link.noise_seen + weight * link.mean**2 * (2.0 - step) / step
         link.noise_shown = kept * link.noise_shown + weight * outcome.noise_share**c.PW
 
     def _lay_out(self) -> None:
         """Take a new layout if a block has come or gone, or its variance has clearly changed."""
-        blocks = {block.name: block for block in self._own}
+        blocks = {block.name: block for block in (*self._body, *self._own)}
         for name, link in self.links.items():
             seen = link.latest
             variance = seen.reading.offset_variance
             if self.learns:
-                variance += max(_drawn(link.bias_seen / c.K, link.bias_shown, self.spread), self.spread)
+                variance += max(c.KL * link.bias_seen, self.spread)
             if self._site.robots[seen.reading.peer].located_by == "survey":
                 variance += seen.survey_variance
             elif seen.survey_variance > 0.0:

@@ -35,7 +35,7 @@ class FreeMotion:
         """Of the acceleration along each axis, m²/s³."""
         level, vertical = track.manoeuvre.vigour
         x, y, z = self._usual
-        return [x * level, y * level, z * vertical]
+        return [x * level, y * level, z + (c.STAIRS_NOISE if self._walks else z) * (vertical - 1)]
 
     def fill(self, transition: Transition, track: Track, dt: float) -> None:
         matrix, root = transition
@@ -61,9 +61,9 @@ def after_correction(track: Track, shift: Array, expected: Array) -> Manoeuvre:
     kept = math.exp(-dt / c.MANOEUVRE_ONSET)
     sums, variances = kept * sums + shift, kept * kept * variances + np.maximum(expected, 0.0)
     x, y, z = (sums * sums / (variances + 1e-12)).tolist()
-    span = min(dt, c.MANOEUVRE_ONSET) / c.MANOEUVRE_TIME
+    lasts = math.exp(-dt / c.MANOEUVRE_TIME)
     level, vertical = (
-        min(max(old * math.exp(span * (min(score, c.CAP) - c.MANOEUVRE_T)), 1.0), 1000.0)
-        for old, score in zip(vigour, ((x + y) / 2, z), strict=True)
+        min(1 + lasts * (old - 1) + old * (1 - kept) * c.MR * min(max(score - 1, 0), c.CAP), 30.0)
+        for old, score in zip(vigour, ((x + y) / c.MANOEUVRE_T, z / c.MZ), strict=True)
     )
     return Manoeuvre(sums, variances, (level, vertical))

@@ -7,6 +7,7 @@ from coop_localization.estimation.filter.sigma_points import regress_distances, 
 from coop_localization.estimation.filter.track import Track
 from coop_localization.estimation.inputs.observation import Observation
 from coop_localization.estimation.models.interfaces import Line
+from coop_localization.estimation.models.heading import HEADING, turning
 from coop_localization.estimation.models.links import SCALE, pose_block
 
 _IDENTITY = np.eye(3)
@@ -39,6 +40,8 @@ class Ranges:
             if seen.survey_variance and (pose := start.get(pose_block(reading.peer))):
                 self._place_map[row, :, pose : pose + 3] = -_IDENTITY
                 lasting += seen.survey_variance
+            if any(reading.arm):
+                self._place_map[row, :2, start[HEADING] : start[HEADING] + 2] = turning(*reading.arm)
             age = reading.time - track.time
             noise = seen.variance + density / 3 * abs(age) ** 3
             rows.append((max(seen.distance - known, 0.01), age, noise, lasting, *reading.chances))

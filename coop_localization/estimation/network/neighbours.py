@@ -1,6 +1,8 @@
 """What an agent knows of the robots that it ranges to."""
 
+import math
 from collections import deque
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +10,13 @@ import numpy as np
 from coop_localization.datatypes import Belief, Status
 from coop_localization.estimation.network import error_samples
 from coop_localization.estimation.inputs.observation import Observation, Reading
+from coop_localization.estimation import constants as c
+from coop_localization.estimation.network.gauge import Pivot
 from coop_localization.site.settings import Site
 
 _ANCHOR_HISTORY = 32  # beliefs, to meet late ranges with the pose of their time
-_STALE_ANCHOR = 2.0  # s
 _STALE_AGENT = 10.0  # s
 _IDENTITY = np.eye(3)
-_VAGUE_SHARE = 0.3  # of the range
-_SURE_SIGMA = 2.0  # m; a neighbour in one place that is surer than this counts at any range
 _FAR_SURER = 1 / 3  # of the agent's own sigma
 
 
@@ -25,6 +26,8 @@ class Neighbours:
         self._with_errors = with_errors
         self._agents: dict[str, Belief] = {}
         self._anchors: dict[str, deque[Belief]] = {}
+        self._held = False
+        self._last_held = math.inf  # when the group last had more than a pivot
 
     def hear(self, belief: Belief, time: float) -> bool:
         """Keep a valid belief, at its `time` on our clock. False if it is nothing new."""
@@ -48,6 +51,24 @@ class Neighbours:
         if name in self._anchors:
             return self._anchors[name][-1]
         return self._agents.get(name)
+
+    def pivot(self, name: str, peers: Collection[str], now: float) -> Pivot | None:
+        """The one fixed anchor of a group that has no link to any other robot, if this is one."""
+        beliefs = [self._agents[peer] for peer in peers if peer in self._agents]
+        group = {name, *(belief.name for belief in beliefs)}
+        others = set(peers).union(*(belief.neighbours for belief in beliefs)) - group
+        self._held = len(others & self._site.anchors.keys()) > 1
+        anchor = self._site.anchors.get(others.pop()) if beliefs and len(others) == 1 else None
+        if anchor is None or anchor.located_by != "survey":
+            self._last_held = now
+            return None
+        self._last_held = min(self._last_held, now)
+        inertia = sum(
+            math.dist(belief.position[:2], anchor.position[:2]) ** 2
+            / (belief.acceleration_noise[0] + 1e-12)
+            for belief in beliefs
+        )
+        return Pivot(np.array(anchor.position), self._last_held, inertia)
 
     def observe(self, readings: list[Reading], own_sigma: float) -> list[Observation]:
         """Those readings whose peers' places are known, with those places. Anchors come first.
@@ -76,7 +97,7 @@ class Neighbours:
             if belief is not None and candidate.time < reading.time:
                 break
             belief = candidate  # ends as the first at or after the reading, else the newest
-        if belief is None or abs(dt := reading.time - belief.time) > _STALE_ANCHOR:
+        if belief is None or abs(dt := reading.time - belief.time) > c.RECENT:
             return None
         variances = belief.covariance.diagonal()
         drift = dt * dt * variances[3] + belief.acceleration_noise[0] * abs(dt) ** 3 / 3
@@ -113,6 +134,7 @@ class Neighbours:
             )
             for i, reading in enumerate(readings)
             if errors is None
+            or (self._held and (c.AMB or beliefs[i].status is not Status.AMBIGUOUS))
             or sizes[i] < _largest_sigma(beliefs[i], reading.distance, own_sigma) ** 2
         ]
 
@@ -129,5 +151,5 @@ def _largest_sigma(belief: Belief, distance: float, own_sigma: float) -> float:
     that is far vaguer still can gain from it.
     """
     if belief.status is Status.AMBIGUOUS:
-        return _VAGUE_SHARE * distance
-    return max(_SURE_SIGMA, _VAGUE_SHARE * distance, min(_FAR_SURER * own_sigma, distance))
+        return c.VAGUE_ANGLE * distance
+    return max(c.VAGUE_SIGMA, c.VAGUE_ANGLE * distance, min(_FAR_SURER * own_sigma, distance))

@@ -1,6 +1,7 @@
 """Whom an agent ranges with, and so whose beliefs it listens to."""
 
 import math
+from collections.abc import Collection
 
 from coop_localization.datatypes import MAX_NEIGHBOURS, Belief
 from coop_localization.site.settings import Site
@@ -21,6 +22,7 @@ class Peers:
         self._measured_here: dict[str, float] = {}  # when
         self._measure_us: set[str] = set()
         self._measured: tuple[str, ...] = ()
+        self._lately: list[str] = []
         self._next_review = -math.inf
         self.agents: set[str] = set()
         self.wanted: set[str] = set()  # those, and the mobile anchors
@@ -28,6 +30,11 @@ class Peers:
     @property
     def has_agents(self) -> bool:
         return bool(self.agents)
+
+    @property
+    def heard(self) -> Collection[str]:
+        """All robots that it has ranged with lately."""
+        return self._lately
 
     def note(self, peer: str, distance: float, now: float, measured_here: bool) -> None:
         if not 0.0 < distance < math.inf:
@@ -75,5 +82,6 @@ class Peers:
         nearest = sorted(self._heard, key=rank)
         self.agents = set([peer for peer in nearest if peer in self._site.agents][:MAX_NEIGHBOURS])
         self.wanted = self.agents | {peer for peer in nearest if peer in self._site.mobile_anchors}
+        self._lately = [peer for peer in nearest if not rank(peer)[0]]
         self._measure_us &= self.agents
         self._measured = tuple(peer for peer in nearest if peer in self._measured_here)
