@@ -275,7 +275,7 @@ def test_with_two_links_a_run_of_misfits_moves_the_track_only_a_little():
     assert result.errors(0).max() < 1.2
 
 
-@pytest.mark.parametrize("by", [1.8, 2.1, 2.4])
+@pytest.mark.parametrize("by", [1.5, 1.8, 2.1, 2.4])
 def test_an_outlier_that_passes_for_a_turn_does_not_shut_out_the_ranges_after_it(by):
     prior = "{position: [30, 0, 1], sigma: [0.3, 0.3, 0.1]}"
     anchors = {"A": (0, 0, 1), "B": (35, 30, 1)}

@@ -10,7 +10,8 @@ import pytest
 from estimation_rig import ANCHORS, NOISE, TAG, VOUCHED, resting, room, run
 
 from coop_localization.datatypes import Belief, Range, Status
-from coop_localization.estimation.agent import HEARTBEAT, Agent
+from coop_localization.estimation.agent import Agent
+from coop_localization.estimation.constants import HEARTBEAT
 from coop_localization.estimation.anchor import AnchorTrack
 from coop_localization.site.loader import parse_site
 

@@ -18,7 +18,7 @@ class FitTest:
     def note(self, outcomes: list[Outcome], zigzag: float, interval: float, spread: float) -> None:
         """Count an update. `spread` is the variance of the link biases as learnt, m²."""
         # A long range may have been blocked, which is no fault of the track's.
-        misfits = [one.wild + one.blocked * (0.5 if one.miss > 0.0 else 1.0) for one in outcomes]
+        misfits = [one.wild + one.blocked * 0.5 for one in outcomes]
         share = 1.0 if spread > c.BLOCKED_SIGMA**2 else max(sum(misfits) / len(misfits), zigzag)
         # However slowly they come, one range alone does not fail it.
         span = min(interval, c.SAME_TIME * len(outcomes))

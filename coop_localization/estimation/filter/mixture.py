@@ -3,6 +3,7 @@
 import numpy as np
 
 from coop_localization.datatypes import Array
+from coop_localization.estimation import constants as c
 from coop_localization.estimation.filter import shaping
 from coop_localization.estimation.filter.bounds import weigh_by_bounds
 from coop_localization.estimation.filter.hypotheses import Hypotheses
@@ -59,7 +60,7 @@ class MixtureBP:
         slopes = fit.line.slopes[best, :, :3]
         weighed = fit.tails.precisions[best] @ slopes
         manoeuvre = after_correction(
-            track, fit.innovations[best] @ weighed, (slopes * weighed).sum(axis=0)
+            track, fit.tails.innovations[best] @ weighed, (slopes * weighed).sum(axis=0)
         )
         posterior = shaping.regrouped(posterior, fit, ranges, keep_apart=bool(branches))
         track = track._replace(
@@ -75,11 +76,11 @@ class MixtureBP:
 
 
 def _outcomes(fit: Fit, best: int, layout: Layout) -> list[Outcome]:
-    misses, slopes = fit.innovations[best], fit.line.slopes[best]
+    misses, slopes = fit.misses[best], fit.line.slopes[best]
     columns = [misses, *fit.tails.chances[best].T]
     if len(layout.considered):
         absorbed = slopes @ fit.gains[best]
         foreign = (fit.line.bends + fit.line.foreign)[best]
         shares = np.abs(1.0 - absorbed.diagonal())
-        columns += [misses - absorbed @ misses, shares, foreign]
+        columns += [(misses if c.RAW else fit.tails.innovations[best]) - absorbed @ fit.tails.innovations[best], shares, foreign]
     return [Outcome(*row) for row in np.array(columns).T.tolist()]

@@ -9,6 +9,7 @@ from coop_localization.estimation import constants as c
 
 
 class Tails(NamedTuple):
+    innovations: Array  # (H, M), less the detours that are to be expected
     precisions: Array  # (H, M, M) of the innovations, with the added variances
     added: Array  # (H, M), the variance with which one Gaussian pulls as all three kinds would
     chances: Array  # (H, M, 2), of being blocked and of being wild, afterwards
@@ -25,7 +26,7 @@ def weigh_tails(innovations: Array, expected: Array, noise: Array, chances: Arra
     count, size = innovations.shape
     precisions = np.asarray(np.linalg.inv(expected), dtype=np.float64)
     added, stakes = np.zeros((2, count, size))
-    tails = Tails(precisions, added, np.zeros((count, size, 2)), stakes, np.zeros(count))
+    tails = Tails(innovations := innovations.copy(), precisions, added, np.zeros((count, size, 2)), stakes, np.zeros(count))
     # One that is expected to be sound and misses by little is sound, to within rounding.
     waiting = np.where(np.abs(chances[..., 0] - 0.9) < 0.099, 0.0, c.SURPRISE**2) + added
     while True:
@@ -39,19 +40,17 @@ def weigh_tails(innovations: Array, expected: Array, noise: Array, chances: Arra
         waiting[rows, worst] = -np.inf
         sound = 1.0 / own[rows, worst]
         misses = pulls[rows, worst] * sound
-        squares = misses * misses
         # A wild value has no usual size, so that tail widens with the miss.
-        variances = sound + np.array(
-            [0.0 * sound, c.BLOCKED_SIGMA**2 + 3 * noise[worst], c.WILD_SIGMA**2 + squares]
-        )
-        densities = chances[rows % len(chances), worst].T
-        # A blocked path is never short. What is short by as much is as rare as a wild value.
-        densities[1] = np.where(misses > 0.0, 2 * densities[1], np.minimum(densities[1], c.WILD_CHANCE))
-        densities *= np.exp(-0.5 * squares / variances) / np.sqrt(variances)
+        wider = [0.0 * sound, c.BS**2 + c.BN * noise[worst], c.WILD_SIGMA**2 + misses**2]
+        variances, detours = sound + np.array(wider), np.array([[0.0], [c.BM], [0.0]])
+        densities = np.exp(-0.5 * (misses - detours) ** 2 / variances) / np.sqrt(variances)
+        densities *= chances[rows % len(chances), worst].T
         total = densities.sum(axis=0) + 1e-300
         shares = densities / total
         precision = (shares / variances).sum(axis=0) + 1e-300
         more = np.maximum(1.0 / precision - sound, 0.0)
+        detour = c.BM * shares[1] / variances[1] / precision
+        innovations[rows, worst] -= detour
         columns = precisions[rows, worst]
         taken = more * sound / (sound + more)
         precisions[rows] -= taken[:, None, None] * columns[:, :, None] * columns[:, None]
@@ -59,4 +58,4 @@ def weigh_tails(innovations: Array, expected: Array, noise: Array, chances: Arra
         tails.chances[rows, worst] = shares[1:].T
         pull = np.abs(misses) * (sound - noise[worst])
         stakes[rows, worst] = pull * (1.0 / sound - precision) / (1.0 - shares[0] + 1e-9)
-        tails.logs[rows] += np.log(total) + 0.5 * (squares * precision + np.log(sound))
+        tails.logs[rows] += np.log(total) + 0.5 * ((misses - detour) ** 2 * precision + np.log(sound))

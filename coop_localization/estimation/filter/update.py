@@ -18,7 +18,7 @@ _SETTLED = 0.1  # a linearisation error below this share of the noise variance e
 class Fit(NamedTuple):
     posterior: Hypotheses
     line: Line
-    innovations: Array  # (H, M)
+    misses: Array  # (H, M), measured less predicted
     gains: Array  # (H, n, M)
     noise: Array  # (H, M), all that is taken as white
     bends: Array  # (H, M), the line's unexplained variance over that of the other errors
@@ -52,6 +52,7 @@ def update(
         projected = slopes @ prior.covariances  # (H, M, n)
         expected = projected @ slopes.swapaxes(1, 2) + (noise + line.foreign)[:, None] * identity
         tails = weigh_tails(innovations, expected, measured.noise, chances)
+        misses, innovations = innovations, tails.innovations
 
         gains = projected.swapaxes(1, 2) @ tails.precisions
         learnt = gains @ projected
@@ -78,4 +79,4 @@ def update(
         if not (unsettled & (weights > MATTERS * weights.max())).any():
             break
     posterior = Hypotheses(weights, means, covariances)
-    return Fit(posterior, line, innovations, gains, noise + tails.added, bends, tails, log_evidence)
+    return Fit(posterior, line, misses, gains, noise + tails.added, bends, tails, log_evidence)

@@ -35,6 +35,8 @@ class Link:
     mean: float = 0.0  # m, of its latest residuals
     offset: float = 0.0
     own: float = 1.0
+    period: float = 0.0
+    usual: float = math.inf
     count: int = 0
     # Fading sums: of squared residuals, and of how much of the error each could show.
     noise_seen: float = 0.0
@@ -56,6 +58,7 @@ class Links:
         self._body = [heading_block(name)] if site.agents[name].shows_heading else []
         self.layout = Layout([*self._body, *self._own])
         self._next_review = -math.inf
+        self._period = math.inf
 
     def describe(self, batch: list[Reading]) -> Reading:
         """A link's ranges since the last update as one, with the errors to expect of it."""
@@ -73,6 +76,10 @@ class Links:
             blocked += stays * (link.blocked - blocked)
             wild += stays * (link.wild - wild)
         if self.learns:
+            if link is not None:
+                lost = gap / max(link.period, self._period)
+                odds = blocked / (1.0 - blocked - wild) * math.exp(min((1 - c.PASS) * max(lost - c.L0, 0), c.LC))
+                blocked = (1.0 - wild) * odds / (1.0 + odds)
             variance = max(reading.variance, self._noise_of(link), c.LEAST_NOISE**2 * (1.0 + c.NOISE_TIME / gap))
             novelty = 1.0 / (1.0 + c.EVIDENCE_TIME / gap)
         else:  # white noise averages out, a little slower in a median than in a mean
@@ -96,6 +103,9 @@ class Links:
             link.latest, link.heard, link.miss = seen, seen.reading.time, outcome.miss
             link.blocked, link.wild = outcome.blocked, outcome.wild
             link.dissent = link.dissent + 1 if outcome.rejected else 0
+            if self.learns and gap < math.inf:
+                link.period = min(gap, 1.2 * max(link.period, self._period))
+                link.usual = gap if link.usual == math.inf else link.usual + 0.1 * (gap - link.usual)
             if self.learns:
                 self._learn_variances(link, outcome, gap)
 
@@ -109,6 +119,7 @@ class Links:
         if self.learns:
             links = self.links.values()
             seen, shown = sum(one.noise_seen for one in links), sum(one.noise_shown for one in links)
+            self._period = max(min((one.usual for one in links), default=math.inf), c.UPDATE_INTERVAL)
             self._noise = _drawn(seen, shown, self._assumed)
             mean, layout = track.hypotheses.moments[0], track.layout
             for name, link in self.links.items():

@@ -39,7 +39,7 @@ def cooperate(
         misfits[:, agents] -= (fit.line.slopes[:, agents, None, :3] @ theirs)[:, :, 0]
     errors -= gains @ misfits
     if agents:
-        means = prior.means + (gains @ fit.innovations[..., None])[..., 0]
+        means = prior.means + (gains @ fit.tails.innovations[..., None])[..., 0]
         posterior = Hypotheses(posterior.weights, means, error_samples.covariance_of(errors))
     return posterior, error_samples.whiten(errors[posterior.best])
 
