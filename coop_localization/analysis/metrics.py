@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from coop_localization.datatypes import Array, Belief
+from coop_localization.datatypes import Array, Belief, Status
 
 # The 99 % point of chi-squared with three degrees of freedom.
 NEES_99 = 11.344866730144373
@@ -60,22 +60,25 @@ class Score:
     def __init__(self) -> None:
         self.count = 0
         self._horizontal = self._vertical = self._nees = 0.0
-        self._covered = 0
+        self._covered = self._misled = 0
         self._errors, self._nees_values = Quantiles(), Quantiles()
 
-    def add(self, error: Array, normalised: float) -> None:
-        """Count one position error, (3,) m, and its NEES."""
+    def add(self, error: Array, normalised: float, status: Status) -> None:
+        """Count one position error, (3,) m, with its NEES and the status that was claimed."""
         x, y, z = error.tolist()
         self.count += 1
         self._horizontal += x * x + y * y
         self._vertical += z * z
         self._nees += normalised
         self._covered += normalised <= NEES_99
+        self._misled += status is Status.TRACKING and normalised > NEES_99
         self._errors.add(math.hypot(x, y, z))
         self._nees_values.add(normalised)
 
     def summary(self) -> dict[str, float]:
-        """Errors in m; `coverage` is the share inside the 99 % ellipsoid. Empty without data."""
+        """Errors in m. `coverage` is the share of estimates with the truth inside their 99 %
+        ellipsoid, and `misled` the share that say `tracking` with it outside. Empty without data.
+        """
         if not self.count:
             return {}
         return {
@@ -84,6 +87,7 @@ class Score:
             "horizontal_rmse": math.sqrt(self._horizontal / self.count),
             "median_error": self._errors.at(0.5),
             "coverage": self._covered / self.count,
+            "misled": self._misled / self.count,
             "mean_nees": self._nees / self.count,
             "median_nees": self._nees_values.at(0.5),
         }

@@ -67,8 +67,8 @@ class Recorder:
             true = truth.get(name)
             if true is not None and settled:
                 error, nees = belief.position - true, metrics.nees(belief, true)
-                self._overall.add(error, nees)
-                self._scores[name].add(error, nees)
+                self._overall.add(error, nees, belief.status)
+                self._scores[name].add(error, nees, belief.status)
             trace = self._traces.agents[name]
             if trace.wants_next():
                 place = _NOWHERE if true is None else true
@@ -131,6 +131,6 @@ def summary_lines(summary: Mapping[str, Any]) -> list[str]:
         lines.append(
             f"RMSE {summary['rmse']:.3f} m (horizontal {summary['horizontal_rmse']:.3f} m); "
             f"coverage {100 * summary['coverage']:.1f} % inside the 99 % ellipsoid; "
-            f"median NEES {summary['median_nees']:.2f}"
+            f"misled {100 * summary['misled']:.1f} %; median NEES {summary['median_nees']:.2f}"
         )
     return lines + [f"warning: {finding['text']}" for finding in summary["findings"]]

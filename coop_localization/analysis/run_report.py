@@ -51,6 +51,7 @@ def run_report(title: str, site: Site, summary: Mapping[str, Any], traces: RunTr
     if "rmse" in summary:
         figures["3-D RMSE"] = f"{cell_text(summary['rmse'])} m"
         figures["Truth in the 99 % ellipsoid"] = f"{100 * summary['coverage']:.1f} %"
+        figures["Misled"] = f"{100 * summary['misled']:.1f} %"
     figures["Ranges used"] = summary["used"]
     dropped = summary["dropped"]
     figures["Dropped, besides duplicates"] = sum(dropped.values()) - dropped.get("duplicate", 0)
@@ -93,16 +94,17 @@ def _accuracy(report: Report, summary: Mapping[str, Any], traces: RunTraces) -> 
         report.paragraph(
             f"Scores leave out the first {SETTLING_TIME:g} s, and the track is not aligned to the "
             "truth. With an honest covariance the median NEES is near 2.4: far above is "
-            "overconfident, far below is cautious."
+            "overconfident, far below is cautious. Misled is the share of estimates that say "
+            "tracking while the truth is outside their 99 % ellipsoid."
         )
-    columns = ("RMSE, m", "Horizontal, m", "In 99 % ellipsoid, %", "Median NEES") if scored else ()
+    titles = ("RMSE, m", "Horizontal, m", "In 99 % ellipsoid, %", "Misled, %", "Median NEES")
+    columns = titles if scored else ()
     rows = []
     for name, agent in agents.items():
-        coverage = round(100 * agent["coverage"]) if "coverage" in agent else None
         scores = (
             agent.get("rmse"),
             agent.get("horizontal_rmse"),
-            coverage,
+            *(round(100 * agent[key]) if key in agent else None for key in ("coverage", "misled")),
             agent.get("median_nees"),
         )
         rows.append((name, *scores[: len(columns)], _shares(agent["statuses"])))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coop_localization.analysis import metrics
-from coop_localization.datatypes import Array
+from coop_localization.datatypes import Array, Status
 from coop_localization.errors import InputError
 from coop_localization.simulation import loop
 from coop_localization.simulation.scenario import simulation_of
@@ -28,6 +28,7 @@ class Errors(NamedTuple):
 
     squared: Array  # m²
     nees: Array
+    tracking: Array  # 1 where that was the status, else 0
 
 
 def trial_seed(site: Site, trial: int) -> int:
@@ -37,14 +38,15 @@ def trial_seed(site: Site, trial: int) -> int:
 
 def run_trial(site: Site, steps: int, trial: int) -> Errors:
     """The errors at the end of each planning period."""
-    errors = np.full((2, steps, len(site.agents)), math.nan)
+    errors = np.full((3, steps, len(site.agents)), math.nan)
     states = loop.run(site, trial_seed(site, trial), steps * site.planner.period)
     for row, state in enumerate(state for state in states if state.ends_period):
         for column, name in enumerate(site.agents):
             if (belief := state.beliefs.get(name)) is not None:
                 errors[0, row, column] = metrics.squared_error(belief, state.truth[name])
                 errors[1, row, column] = metrics.nees(belief, state.truth[name])
-    return Errors(errors[0], errors[1])
+                errors[2, row, column] = belief.status is Status.TRACKING
+    return Errors(*errors)
 
 
 def run_trials(
@@ -96,8 +98,7 @@ def run_study(
                 for errors in running:
                     done.append(errors)
                     progress.update()
-            squared, nees = np.moveaxis(np.array(done), 1, 0)
-            results[label] = Errors(squared, nees)
+            results[label] = Errors(*np.moveaxis(np.array(done), 1, 0))
     return results
 
 

@@ -36,6 +36,8 @@ def write_study(
     summaries = {label: statistics.summarise(own, skip) for label, own in errors.items()}
     for label, own in summaries.items():
         own["worst_seeds"] = [trial_seed(variants[label], trial) for trial in own["worst_trials"]]
+        agents = statistics.by_agent(errors[label], skip)
+        own["agents"] = dict(zip(variants[label].agents, agents, strict=True))
         if errors[label] is not baseline:
             own["rmse_ratio"], *own["rmse_ratio_interval"] = statistics.rmse_ratio(
                 errors[label], baseline, skip
@@ -61,19 +63,20 @@ def _write_trials(
         tail = (label,) if several else ()
         for trial, values in enumerate(np.stack(errors[label], axis=-1)):
             for step, agents in enumerate(values.tolist(), start=1):
-                for name, (squared, nees) in zip(site.agents, agents, strict=True):
+                for name, (squared, nees, _) in zip(site.agents, agents, strict=True):
                     if not math.isnan(squared):
                         rows.row(trial, step, name, squared, nees, *tail)
 
 
 def table(summaries: Summaries) -> tuple[list[str], list[list[Cell]]]:
     """The header and rows of the main table."""
-    header = ["Variant", "Lost tracks, %", "RMSE, m", "Median error, m", "Coverage, %", "Mean NEES"]
+    header = ["Variant", "Lost tracks, %", "RMSE, m", "Median error, m", "Coverage, %"]
+    header += ["Misled, %", "Mean NEES"]
     rows: list[list[Cell]] = []
     for label, own in summaries.items():
         lost = with_interval(100 * own["lost"], [100 * end for end in own["lost_interval"]])
-        coverage = 100 * own["coverage"]
-        rows.append([label, lost, own["rmse"], own["median_error"], coverage, own["mean_nees"]])
+        shares = 100 * own["coverage"], 100 * own["misled"]
+        rows.append([label, lost, own["rmse"], own["median_error"], *shares, own["mean_nees"]])
         if "rmse_ratio" in own:
             rows[-1].append(with_interval(own["rmse_ratio"], own["rmse_ratio_interval"]))
         elif len(summaries) > 1:
@@ -107,7 +110,8 @@ def _page(title: str, subtitle: str, summary: Mapping[str, Any]) -> str:
         f"{statistics.LOST_SQUARED_ERROR:g} m², or it has no estimate, at any of steps "
         f"{statistics.LOST_FIRST_STEP} to {statistics.LOST_LAST_STEP}. The other columns are over "
         f"steps {summary['skipped_steps'] + 1} to {steps}, lost tracks included. Coverage is how "
-        "often the truth is inside the 99 % ellipsoid. An honest covariance has a mean NEES of 3."
+        "often the truth is inside the 99 % ellipsoid; misled, how often it is outside while the "
+        "status is tracking. An honest covariance has a mean NEES of 3."
     )
     for label, own in summaries.items():
         if own["without_estimate"]:

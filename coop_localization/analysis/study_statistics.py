@@ -28,7 +28,7 @@ def wilson_interval(share: float, count: int) -> tuple[float, float]:
 
 def summarise(errors: Errors, skip: int) -> dict[str, Any]:
     """One variant's figures. Those over the whole run leave out the first `skip` steps."""
-    squared, nees = errors
+    squared, nees, _ = errors
     trials, steps, _ = squared.shape
     started = ~np.isnan(squared)
     covered = np.where(started, nees <= NEES_99, math.nan)
@@ -40,6 +40,7 @@ def summarise(errors: Errors, skip: int) -> dict[str, Any]:
         "mean_log10_margin": _Z_95 * spread,
         "rmse": np.sqrt(_mean(squared, (0, 2))),
         "coverage": _mean(covered, (0, 2)),
+        "misled": _mean(_misled(errors), (0, 2)),
         "mean_nees": _mean(nees, (0, 2)),
     }
     # An agent with no estimate at all is lost too. One trial's tracks are not independent, so the
@@ -56,6 +57,7 @@ def summarise(errors: Errors, skip: int) -> dict[str, Any]:
         "rmse": math.sqrt(_mean(scored)),
         "median_error": math.sqrt(_median(scored)),
         "coverage": float(_mean(covered[:, skip:])),
+        "misled": float(_mean(_misled(errors)[:, skip:])),
         "mean_nees": float(_mean(scored_nees)),
         "median_nees": _median(scored_nees),
         "without_estimate": float(1.0 - started[:, skip:].mean()),
@@ -63,6 +65,16 @@ def summarise(errors: Errors, skip: int) -> dict[str, Any]:
         "last_step": {name: float(values[-1]) for name, values in by_step.items()},
         "by_step": {name: values.tolist() for name, values in by_step.items()},
     }
+
+
+def by_agent(errors: Errors, skip: int) -> list[dict[str, float]]:
+    """Each agent's main figures, after the first `skip` steps."""
+    covered = np.where(np.isnan(errors.nees), math.nan, errors.nees <= NEES_99)
+    means = (_mean(each[:, skip:], (0, 1)) for each in (errors.squared, covered, _misled(errors)))
+    return [
+        {"rmse": math.sqrt(squared), "coverage": float(coverage), "misled": float(misled)}
+        for squared, coverage, misled in zip(*means, strict=True)
+    ]
 
 
 def rmse_ratio(errors: Errors, baseline: Errors, skip: int) -> tuple[float, float, float]:
@@ -83,6 +95,11 @@ def rmse_ratio(errors: Errors, baseline: Errors, skip: int) -> tuple[float, floa
     with np.errstate(invalid="ignore"):
         low, high = np.percentile(ratios, (2.5, 97.5))
     return ratio(slice(None)), float(low), float(high)
+
+
+def _misled(errors: Errors) -> Array:
+    """1 where the status is `tracking` and the truth is outside the 99 % ellipsoid."""
+    return errors.tracking * (errors.nees > NEES_99)
 
 
 def _mean(values: Array, axis: int | tuple[int, ...] | None = None) -> Array:

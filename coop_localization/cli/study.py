@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from coop_localization.site.settings import Site
 
 _MAX_VARIANTS = 64
-_MAX_ROWS = 100_000_000  # of trials.csv; the study holds 16 bytes for each
+_MAX_ROWS = 100_000_000  # of trials.csv; the study holds 24 bytes for each
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,6 +11,7 @@ import pytest
 import recording_rig as rig
 
 from coop_localization.analysis.output import results_folder
+from coop_localization.analysis.recorder import summary_lines
 from coop_localization.analysis.simulated_run import record_simulation
 from coop_localization.cli.main import main
 from coop_localization.datatypes import Finding
@@ -37,6 +38,17 @@ def test_scores_are_those_of_the_written_estimates(tmp_path):
     assert summary["coverage"] == (nees < 11.345).mean()
     assert summary["median_nees"] == pytest.approx(np.median(nees), rel=0.005)
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["rmse"] == summary["rmse"]
+
+
+def test_misled_is_the_share_that_claims_to_track_in_the_wrong_place(tmp_path):
+    truth = rig.track(12, lambda time: np.add(rig.walking(time), (50 * (time > 7), 0, 0)))
+    summary = rig.run(tmp_path, rig.ranges(8) + rig.ranges(12)[-4:], truth=truth, report=True)
+    late = [row for row in rig.estimates(tmp_path / "out") if float(row["time"]) > 7.05]
+    claimed = sum(row["status"] == "tracking" for row in late)
+    assert 0 < claimed < len(late)
+    assert summary["misled"] == summary["agents"]["tag"]["misled"] == claimed / summary["samples"]
+    assert f"misled {100 * summary['misled']:.1f} %" in " ".join(summary_lines(summary))
+    assert "Misled" in (tmp_path / "out" / "report.html").read_text()
 
 
 @pytest.mark.parametrize("name", ["truth", "poses"])

@@ -15,7 +15,12 @@ from scipy.stats import binomtest
 
 from coop_localization.analysis.report import cell_text
 from coop_localization.analysis.study import Errors, run_study, run_trial, trial_seed
-from coop_localization.analysis.study_statistics import rmse_ratio, summarise, wilson_interval
+from coop_localization.analysis.study_statistics import (
+    by_agent,
+    rmse_ratio,
+    summarise,
+    wilson_interval,
+)
 from coop_localization.cli.main import main
 from coop_localization.simulation.loop import run
 from coop_localization.site.loader import load_site
@@ -99,19 +104,41 @@ def test_bad_options_are_refused_before_any_work(tmp_path, capsys, options, word
     assert not (tmp_path / "out").exists()
 
 
+def test_misled_counts_only_estimates_that_claim_to_track():
+    nees = np.array([[[20, 20], [20, 20], [20, 1], [1, np.nan]]])
+    tracking = np.array([[[1, 1], [1, 0], [1, 1], [0, np.nan]]])
+    errors = Errors(nees / 100, nees, tracking)
+    assert summarise(errors, skip=1)["misled"] == 2 / 5
+    assert [agent["misled"] for agent in by_agent(errors, skip=1)] == [2 / 3, 0]
+
+
+def test_a_study_of_radios_worse_than_stated_says_how_often_it_misled(tmp_path, capsys):
+    options = ["--set", "simulation.ranges.link_bias=3", "--set", "estimator.method=spbp"]
+    assert main(["study", "demo", *SMALL[2:], *options, "--workers=1", f"--out={tmp_path}"]) == 0
+    own = json.loads((tmp_path / "summary.json").read_text())["variants"]["demo"]
+    assert 0 < own["misled"] <= 1 - own["coverage"] + 1e-9
+    assert np.mean([one["misled"] for one in own["agents"].values()]) == pytest.approx(
+        own["misled"]
+    )
+    assert "Misled, %" in capsys.readouterr().out
+    assert "Misled, %" in (tmp_path / "report.html").read_text()
+
+
 def test_statistics_of_known_errors():
     squared = np.ones((4, 60, 1))
     squared[0, 1] = squared[1, 2] = squared[2, 49] = squared[3, 50] = 1001.0  # steps 2, 3, 50, 51
     squared[:, 59, 0] = [0.01, 0.1, 1.0, 10.0]
     nees = np.full_like(squared, 11.3)
     nees[0, 59] = 11.4
-    summary = summarise(Errors(squared, nees), skip=58)
+    tracking = np.ones_like(squared)
+    summary = summarise(Errors(squared, nees, tracking), skip=58)
     assert (summary["lost_tracks"], summary["lost"]) == (2, 0.5)
     assert summary["rmse"] == pytest.approx((15.11 / 8) ** 0.5)
     assert summary["coverage"] == 7 / 8
     assert summary["worst_trials"] == [3, 2, 1, 0]
     assert summary["last_step"]["mean_log10_squared_error"] == pytest.approx(-0.5)
-    assert rmse_ratio(Errors(4 * squared, nees), Errors(squared, nees), 0) == (2, 2, 2)
+    doubled = Errors(4 * squared, nees, tracking)
+    assert rmse_ratio(doubled, Errors(squared, nees, tracking), 0) == (2, 2, 2)
 
 
 @pytest.mark.parametrize(("lost", "trials"), [(0, 20), (7, 30), (62, 10_000), (5, 5)])
