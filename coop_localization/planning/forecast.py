@@ -17,7 +17,7 @@ def link_variance(site: Site, span: float, position_sigma: float = 0.0) -> float
     """Of all that one link measures in `span`, m². Only white noise averages out."""
     ranging = site.ranging
     count = ranging.rate * span
-    if ranging.sigma is None:
+    if ranging.errors == "uwb":
         count = min(count, 1.0)
     return ranging.nominal_sigma**2 / count + position_sigma**2
 

@@ -7,7 +7,7 @@ from coop_localization.simulation import chance
 from coop_localization.simulation.geometry import crossings, pairs_within
 from coop_localization.simulation.scenario import Scenario
 
-# Typical of real UWB, m; for a site that does not vouch for its ranges.
+# Typical of real UWB, m; the noise without `ranging.sigma`, and the bias under the `uwb` model.
 _SIGMA = 0.1
 _LINK_BIAS = 0.1
 
@@ -25,7 +25,7 @@ class Radios:
         self._settings = settings = simulation.ranges
         self._sigma = (site.ranging.sigma or _SIGMA) if settings.sigma is None else settings.sigma
         self._link_bias = settings.link_bias
-        if self._link_bias is None and site.ranging.sigma is None:
+        if self._link_bias is None and site.ranging.errors == "uwb":
             self._link_bias = _LINK_BIAS
         self._keys = chance.keys(simulation.seed, "range", self._names)
         radios = [found[1] for name in self._names if (found := site.find_radio(name))]

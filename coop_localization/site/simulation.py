@@ -46,8 +46,8 @@ class SimulatedRanges:
         "White noise, m. By default `ranging.sigma`, or 0.1 without that.", None, at_least=0.0
     )
     link_bias: float | None = setting(
-        "Standard deviation of each link's constant bias, m. By default 0, or 0.1 without "
-        "`ranging.sigma`.",
+        "Standard deviation of each link's constant bias, m. By default 0.1 where "
+        "`ranging.model` is `uwb`, and 0 where it is `white`.",
         None,
         at_least=0.0,
     )

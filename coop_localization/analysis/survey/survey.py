@@ -88,7 +88,7 @@ def _solve(
     scatter = np.maximum(scatter, np.median(scatter))
     white = Network(ends, lengths, np.hypot(scatter, 0.001), 0.0)
     network = white
-    if site is None or site.ranging.sigma is None:
+    if site is None or site.ranging.errors == "uwb":
         network = Network(ends, lengths, np.hypot(scatter, _LINK_BIAS), _COMMON_BIAS)
 
     # Noise alone lifts anchors decimetres out of a plane, so keep them in it if they fit there.
