@@ -97,6 +97,30 @@ def test_coplanar_anchors_stay_in_their_plane_with_an_uncertain_height(tmp_path)
     assert survey(tmp_path / "survey.csv", level=True).sigmas[:, 2].max() < 1e-6
 
 
+LEVEL = [(0, 0, 0), (7, 0, 0), (7, 5, 0), (0, 5, 0), (3, -2, 0), (10, 2, 0), (4, 8, 0)]
+
+
+@pytest.mark.parametrize(("count", "bias"), [(4, 0.25), (4, 0.6), (4, 1.0), (5, 0.6), (7, 1.0)])
+def test_long_ranges_do_not_pass_for_heights(tmp_path, count, bias):
+    anchors = dict(zip("ABCDEFG", LEVEL[:count], strict=False))
+    path = log(tmp_path, anchors, lambda a, b: bias)
+    result = survey(path)
+    assert "--level" in " ".join(result.notes)
+    assert count == 4 or (np.abs(result.positions[:, 2]) <= 3 * result.sigmas[:, 2]).all()
+    assert_shape(survey(path, level=True), anchors, 0.06)
+
+
+def test_anchors_at_many_heights_are_not_advised_to_be_level(tmp_path):
+    assert "--level" not in " ".join(survey(log(tmp_path, HALL, lambda a, b: 0.6)).notes)
+
+
+def test_only_the_uwb_model_allows_for_biases(tmp_path):
+    def sigma(**ranging):
+        return survey(log(tmp_path, HALL), rig.site(HALL, ranging=ranging)).sigmas.mean()
+
+    assert sigma(model="uwb", sigma=0.05) == sigma() > 2 * sigma(model="white")
+
+
 def test_anchor_with_three_links_is_ambiguous_and_one_with_two_is_left_out(tmp_path):
     anchors = {**{name: HALL[name] for name in "ABCDE"}, "X": (4, 3, 5), "Y": (4, -3, 1)}
     links = {"X": "ABC", "Y": "AB"}

@@ -16,12 +16,14 @@ from coop_localization.analysis.survey import frames
 from coop_localization.analysis.survey.distances import Distance, Pair, steady_distances
 from coop_localization.analysis.survey.shape import Network, Shape
 from coop_localization.datatypes import Array
+from coop_localization.estimation.constants import COMMON_BIAS_SIGMA
 from coop_localization.estimation.diagnosis.layout import layout_of
 from coop_localization.site.schema import Vector
 from coop_localization.site.settings import Anchor, Site
 
-# m. Errors of real UWB that no averaging removes: of each link, and of all alike.
-_LINK_BIAS, _COMMON_BIAS = 0.05, 0.15
+_LINK_BIAS = 0.05  # m; the error of a link between fixed antennas that no averaging removes
+_WORST_BIAS = 1.5  # m; uncalibrated radios read a metre off, and seldom much more
+_BIAS_SPREAD = 0.1  # of the common bias, by which links differ
 _ELSEWHERE = 0.5  # m
 _BEYOND_UWB = 250.0  # m
 
@@ -62,6 +64,14 @@ def survey(log: Path, site: Site | None = None, level: bool = False) -> Survey:
             f"Ambiguous: {', '.join(np.array(names)[loose])} could be mirrored or moved and fit as "
             "well. More links to them would tell."
         )
+    if not level and (flat := _flat_rival(network, shape, random)) is not None:
+        notes.append(
+            f"The anchors fit one plane too, if all ranges read {flat.bias:+.2f} m off, as those "
+            "of uncalibrated radios can. Their heights may be that error alone: if they are at "
+            "one height, use --level."
+        )
+        if len(names) > 4:  # four anchors fit a plane with some bias, whatever their shape
+            sigmas = np.maximum(sigmas, np.abs(place(flat.positions) - positions) / 2)
     notes += _fit_notes(names, network, shape, positions, level)
     return Survey(names, positions, sigmas, notes + left_out)
 
@@ -89,9 +99,11 @@ def _solve(
     white = Network(ends, lengths, np.hypot(scatter, 0.001), 0.0)
     network = white
     if site is None or site.ranging.errors == "uwb":
-        network = Network(ends, lengths, np.hypot(scatter, _LINK_BIAS), _COMMON_BIAS)
+        network = Network(ends, lengths, np.hypot(scatter, _LINK_BIAS), COMMON_BIAS_SIGMA)
 
     # Noise alone lifts anchors decimetres out of a plane, so keep them in it if they fit there.
+    if level and network.bias_sigma and len(lengths) > 2 * len(names) - 3:
+        network = replace(network, bias_sigma=_WORST_BIAS)  # a spare link measures the bias
     flat = (network if level else white).solutions(2, random)
     spare = len(lengths) - (2 * len(names) - 3)
     misfit = ((flat[0].misses / white.sigmas) ** 2).sum()
@@ -103,6 +115,20 @@ def _solve(
         typical = 1.4826 * np.median(np.abs(solutions[0].misses)) * np.sqrt(len(lengths) / spare)
         network = replace(network, sigmas=np.maximum(network.sigmas, typical))
     return network, solutions
+
+
+def _flat_rival(network: Network, shape: Shape, random: np.random.Generator) -> Shape | None:
+    """A flat shape that fits as well given a common bias: long ranges bulge a plane by metres."""
+    if not network.bias_sigma or not shape.positions[:, 2].any():
+        return None
+    flat = replace(network, bias_sigma=_WORST_BIAS).solutions(2, random)[0]
+    spare = max(len(network.lengths) - (2 * len(flat.positions) - 2), 1)
+    # Allow for links that also spoil the fit in three dimensions, and for the spread of the
+    # radios' biases, which grows with their size.
+    sigmas = np.hypot(network.sigmas, _BIAS_SPREAD * flat.bias)
+    worse = ((flat.misses**2 - shape.misses**2) / sigmas**2).sum()
+    plausible = _LINK_BIAS < abs(flat.bias) < _WORST_BIAS
+    return flat if plausible and worse < chdtri(spare, 0.001) else None
 
 
 def _frame(
