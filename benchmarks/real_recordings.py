@@ -1,6 +1,7 @@
 """Accuracy and honesty on real recordings, with default settings.
 
-They are read from $COOP_LOC_DATA: a folder each, with anchors.csv, ranges.csv and truth.csv.
+They are read from $COOP_LOC_DATA: a folder each, with ranges.csv, truth.csv, and site.yaml or
+anchors.csv. Only the ranges are used, and no odometry.
 """
 
 import argparse
@@ -10,16 +11,22 @@ import tempfile
 from pathlib import Path
 
 from coop_localization.analysis.replay import replay
-from coop_localization.site.loader import parse_site
+from coop_localization.site.loader import load_site, parse_site
 
 DATA = Path(os.environ.get("COOP_LOC_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 WALKER = "{tag: {motion: pedestrian, prior: {position: [0, 0, 1.2], sigma: [50, 50, 0.5]}}}"
 TIERS_TOPICS = '{type: sensor_msgs, topic: "/uwb/tof/n_{source}/n_{target}/distance"}'
-RUNS = [  # folder, log, the most RMSE (m), sigma of a ground robot's height (m)
-    ("hanyang_los_B3", "ranges.csv", 0.55, None),
-    ("hanyang_nlos_A1", "ranges.csv", 1.0, None),
-    ("tiers_case4_test3", "ranges.csv", 0.40, 0.05),
-    ("tiers_case4_test3", "bag", 0.40, 0.05),
+RECORDINGS = [  # folder, log, the most RMSE (m), sigma of a ground robot's height (m)
+    ("plaza2", "ranges.csv", 1.2, None),
+    ("labyrinth", "ranges.csv", 0.18, None),
+    ("lias_three_tags", "ranges.csv", 0.07, None),
+    ("hanyang_los_B3", "ranges.csv", 0.50, None),
+    ("hanyang_nlos_A1", "ranges.csv", 0.72, None),
+    ("tiers_case4_test3", "ranges.csv", 0.23, 0.05),
+]
+RUNS = [
+    *RECORDINGS,
+    ("tiers_case4_test3", "bag", 0.23, 0.05),
     ("tiers_case4_test3", "ranges.csv", None, 1.0),
 ]
 
@@ -31,7 +38,9 @@ def first_positions(path):
 
 
 def site_of(folder, height_sigma):
-    """A walker with a rough prior, or ground robots whose starts are known to a metre."""
+    """Its own site file; or a walker with a rough prior, or ground robots whose starts are known to a metre."""
+    if (folder / "site.yaml").exists():
+        return load_site(str(folder / "site.yaml"))
     places = first_positions(folder / "anchors.csv")
     anchors = [f"r{id}: {{position: {at}, radios: ['{id}']}}" for id, at in places.items()]
     agents = WALKER
@@ -56,20 +65,20 @@ def score(name, log, height_sigma):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="each recording once")
-    runs = RUNS[:3] if parser.parse_args().quick else RUNS
+    runs = RECORDINGS if parser.parse_args().quick else RUNS
     if not DATA.is_dir():
         print("Skipped: the recordings are not here. Set COOP_LOC_DATA to their folder.")
         return
-    print("Targets: coverage at least 90 %, with median NEES above 0.7.\n")
-    print("| Recording | RMSE, m | Target | Horizontal, m | Coverage | Median NEES |")
-    print("|---|---|---|---|---|---|")
+    print("Targets: coverage at least 95 %, with median NEES at least 0.7.\n")
+    print("| Recording | RMSE, m | Target | Horizontal, m | Coverage | Misled | Median NEES |")
+    print("|---" * 7 + "|")
     for name, log, target, height_sigma in runs:
         found = score(name, log, height_sigma)
         height = f", height ± {height_sigma} m" if height_sigma else ""
         print(
             f"| `{name}`, {log}{height} | {found['rmse']:.3f} | {target or ''} "
             f"| {found['horizontal_rmse']:.3f} | {100 * found['coverage']:.1f} % "
-            f"| {found['median_nees']:.2f} |",
+            f"| {100 * found['misled']:.1f} % | {found['median_nees']:.2f} |",
             flush=True,
         )
 

@@ -28,7 +28,9 @@ DEFAULT, PARKED, PAPER = "Cooperative cost (the default)", "Parked drones", "The
 FIRST_SEED = 101  # the planner was tuned on others
 # At the scenario's own data reach a drone hears nearly everyone, and there is nothing to relay.
 SHORT, UNRELAYED = "Data reach of 80 m", "Data reach of 80 m, no relayed beliefs"
+UWB = "Under the `uwb` model, with biased links"
 SETTINGS = {
+    UWB: ["ranging.model=uwb"],
     PARKED: ["planner.policy=static"],
     PAPER: ["planner.cost=paper"],
     "Horizon 1": ["planner.horizon=1"],
@@ -157,7 +159,7 @@ def main():
     seeds, part_seeds, duration = (
         (2, 0, 80.0) if args.quick else (args.seeds, args.part_seeds, None)
     )
-    counts = dict.fromkeys([DEFAULT, PAPER, PARKED], seeds)
+    counts = dict.fromkeys([DEFAULT, PAPER, PARKED, UWB], seeds)
     if part_seeds:
         counts |= {name: part_seeds for name in [*REMOVALS, *SETTINGS] if name not in counts}
 
