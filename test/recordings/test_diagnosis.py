@@ -82,6 +82,106 @@ def test_link_that_is_mostly_rejected():
     assert "1.5 m too long" in finding.text
 
 
+BLAME = {"swapped_anchors", "misplaced_anchor", "rejected_link", "shared_id"}
+UNEVEN = {"A": (0, 0, 0.3), "B": (9, 1, 2.5), "C": (7, 6, 0.6), "D": (-1, 7, 2.2), "E": (4, -2, 1)}
+
+
+def with_errors(rows, error):
+    return [(*row[:3], row[3] + error(row[0], row[2], row[3])) for row in rows]
+
+
+def blamed(summary):
+    return [(f["kind"], f["subject"]) for f in summary["findings"] if f["kind"] in BLAME]
+
+
+def elsewhere(time):
+    return rig.walking(9 - time / 2)
+
+
+@pytest.mark.parametrize("paths", [(rig.walking, elsewhere), (rig.resting, lambda t: (6, 5, 1))])
+@pytest.mark.parametrize("turns", ["in turn", "at random"])
+def test_two_tags_with_one_id(tmp_path, paths, turns):
+    random = np.random.default_rng(0)
+    both = zip(*(rig.ranges(20, path, seed=k) for k, path in enumerate(paths)), strict=True)
+    rows = [
+        two[k // 4 % 2 if turns == "in turn" else random.integers(2)] for k, two in enumerate(both)
+    ]
+    assert watch(rig.site(), rows)[0] == {("shared_id", "tag")}
+    assert blamed(rig.run(tmp_path, rows)) == [("shared_id", "tag")]
+
+
+def test_two_anchors_with_one_id(tmp_path):
+    rows = rig.ranges(20, anchors={**SIX, "twin": (4, -5, 1)})
+    rows = [(time, tag, peer.replace("twin", "C"), value) for time, tag, peer, value in rows]
+    assert watch(rig.site(SIX), rows)[0] == {("shared_id", "tag")}
+    (text,) = rig.findings(rig.run(tmp_path, rows, rig.site(SIX)), "shared_id")
+    assert "share the id of C" in text
+
+
+def test_a_vehicle_with_radios_far_apart_shares_no_id():
+    radios = [{"id": "bow", "offset": [1, 0, 0]}, {"id": "stern", "offset": [-1, 0, 0]}]
+    rows = rig.ranges(20, lambda t: np.add(rig.walking(t), ((-1) ** int(10 * t + 0.1), 0, 0)))
+    assert watch(rig.site(tag={"radios": radios}), rows)[0] == set()
+
+
+@pytest.mark.parametrize("anchors", [rig.ROOM, UNEVEN, SIX], ids=len)
+@pytest.mark.parametrize("sections", [{}, VOUCHED])
+@pytest.mark.parametrize("fault", ["scale", "bias", "noise", "outliers"])
+def test_a_fault_of_the_radios_is_not_blamed_on_the_site(anchors, sections, fault):
+    random = np.random.default_rng(0)
+    error = {
+        "scale": lambda t, peer, distance: 0.07 * distance,
+        "bias": lambda *_: 1.0,
+        "noise": lambda *_: random.normal(0, 0.6),
+        "outliers": lambda *_: (random.random() < 0.3) * random.uniform(0, 5),
+    }[fault]
+    rows = with_errors(rig.ranges(40, anchors=anchors), error)
+    assert watch(rig.site(anchors, **sections), rows)[0] == set()
+
+
+@pytest.mark.parametrize("turns_back", [False, True])
+def test_stamps_that_are_off_pass_for_a_move_only_on_a_one_way_round(turns_back):
+    def path(time):
+        return rig.walking(8 * math.sin(time / 4) if turns_back else time)
+
+    def error(time, peer, distance):
+        return (peer == "B") * (math.dist(path(time - 0.5), SIX["B"]) - distance)
+
+    _, diagnosis = watch(rig.site(SIX), with_errors(rig.ranges(50, path, SIX), error))
+    found = [(one.subject, "its clock is off" in one.text) for one in diagnosis.history(50.0)]
+    assert found == [("B", True)] * (not turns_back)
+
+
+def test_unequal_biases_have_no_one_culprit(tmp_path):
+    biases = {"A": -0.2, "B": -0.6, "C": -0.2, "D": -0.8}
+    rows = with_errors(rig.ranges(30), lambda t, peer, d: biases[peer])
+    assert blamed(rig.run(tmp_path, rows)) == []
+
+
+@pytest.mark.parametrize("order", ["BCDAE", "BADCE", "ACDEB", "CABDE"])
+def test_several_wrong_ids_have_no_one_culprit(tmp_path, order):
+    room = rig.site({name: UNEVEN[other] for name, other in zip(UNEVEN, order, strict=True)})
+    assert blamed(rig.run(tmp_path, rig.ranges(20, anchors=UNEVEN), room)) == []
+
+
+@pytest.mark.parametrize(
+    ("anchors", "offsets"),
+    [(UNEVEN, {"C": 1.5}), (SIX, {"C": 1.0}), (SIX, {"C": -1.0}), (SIX, {"B": 2.0, "D": 1.5})],
+)
+def test_a_link_that_lastingly_reads_off_is_named(tmp_path, anchors, offsets):
+    rows = with_errors(rig.ranges(20, anchors=anchors), lambda t, peer, d: offsets.get(peer, 0.0))
+    summary = rig.run(tmp_path, rows, rig.site(anchors))
+    assert blamed(summary) == [("rejected_link", f"{peer}-tag") for peer in offsets]
+    for text, offset in zip(rig.findings(summary, "rejected_link"), offsets.values(), strict=True):
+        size, _, _, side = text.split("about ")[1].split(". ")[0].split()
+        assert float(size) * {"long": 1, "short": -1}[side] == pytest.approx(offset, abs=0.25)
+
+
+def test_four_anchors_cannot_tell_a_long_link_from_a_move(tmp_path):
+    rows = with_errors(rig.ranges(20), lambda t, peer, d: 1.5 * (peer == "C"))
+    assert blamed(rig.run(tmp_path, rows)) == [("misplaced_anchor", "A, B, C, D")]
+
+
 @pytest.mark.parametrize(("scale", "unit"), [(100, "centimetres"), (1000, "millimetres")])
 @pytest.mark.parametrize("wrong", ["all", "one link", "one range"])
 def test_wrong_unit(tmp_path, scale, unit, wrong):

@@ -4,86 +4,74 @@ This is a batch fit of its own, because a filter that was given wrong anchors be
 hide them. Axes: H layouts, K sets of ranges, M anchors.
 """
 
-from __future__ import annotations
-
-from typing import NamedTuple
-
 import numpy as np
 
 from coop_localization.datatypes import Array
-
-# Errors last for seconds, so a long record counts for no more independent sets than this.
-_INDEPENDENT_SETS = 12
-_MOVE_SIGMA = 5.0  # m, of the prior on how far an anchor is from its stated place
-_CAUCHY_SCALE = 3.0  # sigmas
-_ITERATIONS = 20
+from coop_localization.estimation.constants import WILD_SIGMA
+from coop_localization.estimation.diagnosis.constants import INDEPENDENT_SETS
 
 
-class Fit(NamedTuple):
-    cost: Array  # (H,) like chi-squared
-    expected: float  # the cost of a right layout
-    moves: Array  # (H, 3) m, of the anchor that was free to move
-    move_sigma: Array  # (H,) m, along its least certain direction
+def fit(
+    ranges: Array, layouts: Array, moved: Array, noise: float, sigmas: Array
+) -> tuple[Array, Array, Array]:
+    """Fit the agent's positions and the errors: M link biases, common bias, scale, and a move.
 
-
-def fit(ranges: Array, layouts: Array, free: Array, sigma: float, bias_covariance: Array) -> Fit:
-    """Fit the agent's positions, a bias per anchor, and the move of the free anchor.
-
-    `ranges` is (K, M) with NaN for none, `layouts` (H, M, 3), `free` (H, M) with a 1 for the
-    anchor that may move, and `bias_covariance` (M, M).
+    `ranges` is (K, M) with NaN for none, `layouts` (H, M, 3), `moved` (H, M) with a 1 for the
+    anchor that may move, and `sigmas` (H, M + 2) the priors of the biases and the scale.
+    Returns chi-squared less half its degrees of freedom, which a right layout leaves near 0; the
+    errors (H, M + 5); and the move's sigma along its least certain direction.
     """
-    count = layouts.shape[1]
-    heard = np.isfinite(ranges)
+    count, heard = layouts.shape[1], np.isfinite(ranges)
     ranges = np.where(heard, ranges, 0.0)
-    share = min(1.0, _INDEPENDENT_SETS / len(ranges))
-    prior = np.eye(count + 3) / _MOVE_SIGMA**2
-    prior[:count, :count] = np.linalg.inv(bias_covariance)
-    shared = np.zeros((len(layouts), count + 3))  # the biases, then the move
+    share = min(1.0, INDEPENDENT_SETS / len(ranges))
+    prior = np.pad(sigmas + 1e-9, ((0, 0), (0, 3)), constant_values=WILD_SIGMA) ** -2
+    errors = np.zeros_like(prior)
+    # How the biases and the scale lengthen each range, (K, M, M + 2).
+    slopes = np.dstack([np.tile(np.eye(count), (len(ranges), 1, 1)), heard, ranges])
 
     def residuals(positions: Array) -> tuple[Array, Array]:
-        anchors = layouts + free[:, :, None] * shared[:, None, count:]
+        anchors = layouts + moved[:, :, None] * errors[:, None, -3:]
         offsets = positions[..., None, :] - anchors[:, None]
         distances = np.linalg.norm(offsets, axis=-1) + 1e-9
-        misses = (ranges - distances - shared[:, None, :count]) * heard
-        return misses, offsets / distances[..., None]
+        misses = ranges - distances - np.einsum("kmn,hn->hkm", slopes, errors[:, :-3])
+        return misses * heard, offsets / distances[..., None]
 
-    def loss(misses: Array) -> Array:
-        total: Array = np.log1p((misses / (_CAUCHY_SCALE * sigma)) ** 2).sum(axis=-1)
-        return _CAUCHY_SCALE**2 * total
+    def loss(misses: Array) -> Array:  # Cauchy's, which is quadratic within three sigmas
+        total: Array = 9 * np.log1p((misses / (3 * noise)) ** 2).sum(axis=-1)
+        return total
 
-    # First the positions alone, from either side of the anchors' plane.
-    starts = _starts(ranges, heard.astype(float), layouts)
-    for _ in range(8):
-        misses, directions = residuals(starts)
-        across = directions.swapaxes(-1, -2) * heard[:, None, :]
-        starts += np.linalg.solve(
-            across @ directions + _damping(misses), across @ misses[..., None]
-        )[..., 0]
-    better = loss(residuals(starts)[0]).argmin(axis=0)
-    positions = np.where(better[..., None] == 0, starts[0], starts[1])
+    def locate() -> Array:
+        """The positions alone, from either side of the anchors' plane."""
+        starts = _starts(ranges, heard.astype(float), layouts)
+        for _ in range(8):
+            misses, directions = residuals(starts)
+            across = directions.swapaxes(-1, -2) * heard[:, None, :]
+            normal = across @ directions + _damping(misses)
+            starts += np.linalg.solve(normal, across @ misses[..., None])[..., 0]
+        return np.where(loss(residuals(starts)[0]).argmin(axis=0)[..., None], starts[1], starts[0])
 
-    identity = np.broadcast_to(np.eye(count), (len(layouts), len(ranges), count, count))
-    for iteration in range(_ITERATIONS):
+    tiled = np.broadcast_to(slopes, (len(layouts), *slopes.shape))
+    # The loss is wide at first, or a misplaced anchor would pass for outliers and never move.
+    for index, widening in enumerate(np.geomspace(WILD_SIGMA, 1e-3, 20)):
+        if index in (0, 8):  # again once the errors are roughly known, as they can change the side
+            positions = locate()
         misses, directions = residuals(positions)
-        # Widen the loss at first, or a misplaced anchor would pass for outliers and never move.
-        scale = _CAUCHY_SCALE * sigma + 2.0 * 0.6**iteration
-        weights = heard / (1.0 + (misses / scale) ** 2)
-        by_shared = np.concatenate([identity, -directions * free[:, None, :, None]], axis=-1)
+        weights = heard / (1.0 + (misses / (3 * noise + widening)) ** 2)
+        by_errors = np.concatenate([tiled, -directions * moved[:, None, :, None]], axis=-1)
         across = directions.swapaxes(-1, -2) * weights[..., None, :]
         solver = np.linalg.inv(across @ directions + _damping(misses * weights)) @ across
         # What is left once each position has absorbed all it can (the Schur complement).
-        left = weights[..., None] * (np.eye(count) - directions @ solver) * (share / sigma**2)
-        projected = by_shared.swapaxes(-1, -2) @ left
-        information = (projected @ by_shared).sum(axis=1) + prior
-        gradient = (projected @ misses[..., None]).sum(axis=1) - (shared @ prior)[..., None]
+        left = weights[..., None] * (np.eye(count) - directions @ solver) * (share / noise**2)
+        projected = by_errors.swapaxes(-1, -2) @ left
+        information = (projected @ by_errors).sum(axis=1) + prior[:, None] * np.eye(count + 5)
+        gradient = (projected @ misses[..., None]).sum(axis=1) - (errors * prior)[..., None]
         step = np.linalg.solve(information, gradient)
-        shared += step[..., 0]
-        positions += (solver @ (misses[..., None] - by_shared @ step[:, None]))[..., 0]
+        errors += step[..., 0]
+        positions += (solver @ (misses[..., None] - by_errors @ step[:, None]))[..., 0]
 
-    cost = share * loss(residuals(positions)[0]).sum(axis=1) + ((shared @ prior) * shared).sum(1)
-    spread = np.linalg.eigvalsh(np.linalg.inv(information)[:, count:, count:])[:, -1]
-    expected = share * float(heard.sum() - 3 * len(ranges))
-    return Fit(cost, expected, shared[:, count:], np.sqrt(np.abs(spread)))
+    excess = loss(residuals(positions)[0]).sum(axis=1) - (heard.sum() - 3 * len(ranges)) / 2
+    spread = np.linalg.eigvalsh(np.linalg.inv(information)[:, -3:, -3:])[:, -1]
+    return share * excess + (prior * errors**2).sum(axis=1), errors, np.sqrt(np.abs(spread))
 
 
 def _damping(misses: Array) -> Array:

@@ -1,211 +1,162 @@
-"""Static anchors that are not where the site file says, or whose ids are swapped."""
-
-from __future__ import annotations
+"""Static anchors that are misplaced or swapped, or whose link reads off: which cure fits best?"""
 
 import itertools
 import math
-import statistics
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import Counter, deque
+from collections.abc import Mapping
+from statistics import median_low
 
 import numpy as np
 
 from coop_localization.datatypes import Array, Finding
-from coop_localization.estimation.diagnosis.anchor_fit import Fit, fit
-from coop_localization.estimation.diagnosis.links import Link
+from coop_localization.estimation.constants import NOISE_AT_FIRST, RECENT, WILD_SIGMA
+from coop_localization.estimation.diagnosis import constants as c
+from coop_localization.estimation.diagnosis.anchor_fit import fit
+from coop_localization.estimation.diagnosis.links import Link, reads_off
 from coop_localization.site.settings import Site
-
-_FEWEST_SETS = 8
-_MOST_SETS = 48
-_FIRST_INTERVAL, _LAST_INTERVAL = 0.25, 8.0  # s between sets; it doubles as the record grows
-_LONGEST_GAP = 1.1  # s; a range is not interpolated over more
-_MOST_ANCHORS = 10
-
-# m. Sigmas of what ranges may be off by without any fault: on all links alike, and on each link.
-_UNCALIBRATED = (0.3, 0.15)
-_CALIBRATED = (0.02, 0.03)
-_NOISE = 0.08  # m
-_SPIKE = 0.3  # m off the line through a range's neighbours in time
-_SMALLEST_MOVE = 0.4  # m
-
-# In units of chi-squared.
-_EVIDENCE = 12.0  # by which a cure must beat the site file
-_MOVE_PENALTY = 8.0  # for the three free numbers of a move
-_TIE = 4.0
 
 
 class AnchorCheck:
-    """Keeps sets of one agent's simultaneous ranges, and asks which layout they fit best."""
+    """Keeps sets of one agent's simultaneous ranges, ever further apart as the run grows."""
 
     def __init__(self, site: Site, agent: str) -> None:
-        self._site = site
-        self._agent = agent
-        self._sets: list[dict[str, float]] = []
-        self._interval = _FIRST_INTERVAL
-        self._due = -math.inf
+        self._site, self._agent = site, agent
+        self._sets: deque[dict[str, tuple[float, float]]] = deque(maxlen=4 * c.INDEPENDENT_SETS)
+        self._start, self._due = math.inf, -math.inf
         self._unchecked = 0
-        self._current: list[Finding] = []
+        self._current: list[Finding] | None = []
         self._latest: list[Finding] = []
 
     def sample(self, now: float, links: Mapping[str, Link]) -> None:
         if now < self._due:
             return
-        self._due = now + self._interval
-        anchors = self._site.anchors
-        recent = {
-            peer: link.recent
+        static = self._site.anchors.keys() - self._site.mobile_anchors.keys()
+        links = {
+            peer: link
             for peer, link in links.items()
-            if peer in anchors and not anchors[peer].mobile and len(link.recent) >= 4
-            if now - link.heard <= _LONGEST_GAP
+            if peer in static and len(link.recent) >= 4 and now - link.recent[-2][0] <= RECENT
         }
-        if len(recent) < 4:
+        if len(links) < 4:
             return
-        time = statistics.median_low(samples[-3][0] for samples in recent.values())
-        ranges = {
-            peer: distance
-            for peer, samples in recent.items()
-            if (distance := _interpolate(list(samples), time)) is not None
-        }
-        if len(ranges) >= 4:
-            self._keep(ranges)
-
-    def _keep(self, ranges: dict[str, float]) -> None:
-        if len(self._sets) == _MOST_SETS:
-            if self._interval < _LAST_INTERVAL:
-                self._interval *= 2
-                del self._sets[::2]
-            else:
-                if self._unchecked >= _MOST_SETS:
-                    self._check()  # before sets that nobody looked at are forgotten
-                del self._sets[0]
-        self._sets.append(ranges)
+        self._start = min(self._start, now)
+        self._due = now + min((now - self._start) / (2 * c.INDEPENDENT_SETS), c.SPELL)
+        if self._unchecked == self._sets.maxlen:
+            self._check()  # before sets that nobody looked at are forgotten
+        time = median_low(link.recent[-3][0] for link in links.values())
+        self._sets.append({peer: link.range_at(time) for peer, link in links.items()})
         self._unchecked += 1
 
-    def findings(self, past: bool) -> list[Finding]:
-        if len(self._sets) >= _FEWEST_SETS and self._unchecked >= (1 if past else _FEWEST_SETS):
+    def findings(self, past: bool) -> list[Finding] | None:
+        """None if the ranges contradict the site, and no single fault explains it."""
+        if self._unchecked >= (1 if past else c.INDEPENDENT_SETS):
             self._check()
-        return self._latest if past else self._current
+        return self._latest if past and self._latest and self._current == [] else self._current
 
     def _check(self) -> None:
-        self._unchecked = 0
-        heard = Counter(name for ranges in self._sets for name in ranges)
-        most_heard = dict(heard.most_common(_MOST_ANCHORS))
-        names = [name for name in self._site.anchors if name in most_heard]
-        table = np.array([[s.get(name, math.nan) for name in names] for s in self._sets])
-        table = table[np.isfinite(table).sum(axis=1) >= 4]
-        enough = len(table) >= _FEWEST_SETS
-        self._current = _examine(self._site, self._agent, names, table) if enough else []
-        self._latest = self._current or self._latest
+        self._unchecked, self._current = 0, []
+        heard = dict(
+            Counter(name for one in self._sets for name in one).most_common(c.MOST_ANCHORS)
+        )
+        names = [name for name in self._site.anchors if name in heard]
+        table = [[one.get(name, (math.nan, math.nan)) for name in names] for one in self._sets]
+        ranges, rough = np.moveaxis(table, -1, 0)
+        if np.isnan(rough).all():
+            return
+        noise = max(self._site.ranging.sigma or NOISE_AT_FIRST, float(np.nanmedian(rough)))
+        ranges[rough > 3 * noise] = math.nan  # next to an outlier
+        ranges = ranges[np.isfinite(ranges).sum(axis=1) >= 4]
+        if len(ranges) >= c.INDEPENDENT_SETS / 2:
+            self._current = _examine(self._site, self._agent, names, ranges, noise)
+            self._latest = self._current or self._latest
 
 
-def _antennas(site: Site, names: Sequence[str]) -> tuple[Array, Array, Array]:
-    """Each robot's mean antenna offset (3,) and bias, and how far its radios are from those."""
-    offsets, biases, spreads = [], [], []
-    for name in names:
-        radios = [(*radio.offset, radio.bias) for radio in site.robots[name].radios]
-        table = np.array(radios or [(0.0,) * 4])
-        offsets.append(table[:, :3].mean(axis=0))
-        biases.append(table[:, 3].mean())
-        spreads.append(np.linalg.norm(table.std(axis=0)))
-    return np.array(offsets), np.array(biases), np.array(spreads)
-
-
-def _interpolate(samples: list[tuple[float, float]], time: float) -> float | None:
-    """The range at that time; None across a gap, or next to an outlier."""
-    for index in range(len(samples) - 3):
-        times, ranges = zip(*samples[index : index + 4], strict=True)
-        if times[1] <= time <= times[2] <= times[1] + _LONGEST_GAP:
-            inner = np.interp(times[1:3], times[::3], ranges[::3])
-            if np.abs(inner - ranges[1:3]).max() < _SPIKE:
-                return float(np.interp(time, times, ranges))
-    return None
-
-
-def _examine(site: Site, agent: str, names: list[str], ranges: Array) -> list[Finding]:
-    if site.ranging.sigma is not None:
-        return _explain(site, agent, names, ranges, _CALIBRATED)
-    found = _explain(site, agent, names, ranges, _UNCALIBRATED)
-    if found or len(names) > 5:
-        return found
-    # With few anchors and little motion, a bias can mimic a swap. Name both.
-    return [
-        finding._replace(text=finding.text + " If those are right, the ranges are biased.")
-        for finding in _explain(site, agent, names, ranges, _CALIBRATED, swaps_only=True)
+def _examine(
+    site: Site, agent: str, names: list[str], ranges: Array, noise: float
+) -> list[Finding] | None:
+    count, each = len(names), range(len(names))
+    radios = [
+        np.array([(*radio.offset, radio.bias) for radio in site.robots[name].radios] or [[0.0] * 4])
+        for name in (*names, agent)
     ]
-
-
-def _explain(
-    site: Site,
-    agent: str,
-    names: list[str],
-    ranges: Array,
-    bias_sigmas: tuple[float, float],
-    swaps_only: bool = False,
-) -> list[Finding]:
-    """The swap or the move that fits the ranges far better than the site file does, if any."""
-    count = len(names)
-    offsets, biases, spreads = _antennas(site, [*names, agent])
+    means = np.array([own.mean(axis=0) for own in radios])
     stated = np.array([site.anchors[name].position for name in names])
-    ranges = ranges - biases[:-1] - biases[-1]
-    sigma = math.hypot(site.ranging.sigma or _NOISE, 0.03, spreads[:-1].max(), spreads[-1])
-    common, own = bias_sigmas
-    variances = [own**2 + site.anchors[name].position_sigma ** 2 for name in names]
-    bias_covariance = common**2 + np.diag(variances)
+    ranges = ranges - means[:-1, 3] - means[-1, 3]
+    noise = math.hypot(noise, max(np.linalg.norm(own.std(axis=0)) for own in radios))
+    surveyed = [site.anchors[name].position_sigma for name in names]
+    unequal = c.UNEQUAL_BIAS_SIGMA if site.ranging.errors == "uwb" else c.TAPE_SIGMA
+    loose = np.array([*np.hypot(surveyed, unequal), c.WORST_BIAS_SIGMA, c.WORST_SCALE_SIGMA])
+    tight = np.array([*np.hypot(surveyed, c.TAPE_SIGMA), c.TAPE_SIGMA, 0.0])
 
-    def fit_to(layouts: Array, free: Array) -> Fit:
-        return fit(ranges, layouts + offsets[:-1], free, sigma, bias_covariance)
+    def attempt(cures: list[tuple[str, tuple[int, ...]]], sigmas: Array) -> tuple[Array, ...]:
+        layouts, moved = np.tile(stated, (len(cures), 1, 1)), np.zeros((len(cures), count))
+        sigmas = np.tile(sigmas, (len(cures), 1))
+        for row, (kind, which) in enumerate(cures):
+            if kind == "swap":
+                layouts[row, which] = stated[which[::-1], :]
+            moved[row, which] = kind == "move"
+            sigmas[row, which] += WILD_SIGMA * (kind == "link")
+        return fit(ranges, layouts + means[:-1, :3], moved, noise, sigmas)
 
-    as_stated = fit_to(stated[None], np.zeros((1, count)))
-    misfit, expected = as_stated.cost[0], as_stated.expected
-    if misfit < _EVIDENCE + 0.5 * expected:
+    # The costs are in excess of a right layout's, and like chi-squared.
+    if attempt([("none", ())], tight)[0][0] < c.EVIDENCE / 2:
         return []
-
-    swaps = list(itertools.combinations(range(count), 2))
-    layouts = np.repeat(stated[None], count + len(swaps), axis=0)
-    for layout, (a, b) in zip(layouts[count:], swaps, strict=True):
-        layout[[a, b]] = stated[[b, a]]
-    cures = fit_to(layouts, np.eye(len(layouts), count))
-    costs = cures.cost + _MOVE_PENALTY * (np.arange(len(layouts)) < count)
-    best = int(costs.argmin())
-    # A cure that leaves much unexplained is no cure: blocked paths and noise also fit badly.
-    if costs[best] > misfit - _EVIDENCE or cures.cost[best] > 0.4 * misfit:
+    pairs = list(itertools.combinations(each, 2))
+    cures: list[tuple[str, tuple[int, ...]]] = [("swap", pair) for pair in pairs]
+    misfit, doubt = attempt([("none", ())], loose)[0][0], ""
+    if misfit >= c.EVIDENCE / 2:
+        cures += [(kind, (index,)) for kind in ("move", "link") for index in each]
+        cures += [("link", pair) for pair in pairs if count > 5]
+    elif count <= 5:  # with few anchors and little motion, biases can mimic a swap
+        doubt = " If those are right, the ranges are biased."
+    else:
         return []
-    ties = [int(i) for i in np.argsort(costs) if costs[i] < costs[best] + _TIE]
-    if best >= count:
-        if swaps_only and cures.cost[best] > 0.6 * expected:
-            return []
-        pairs = [[names[i] for i in swaps[tie - count]] for tie in ties if tie >= count]
-        return [_swapped(agent, pairs)]
-    if swaps_only or np.linalg.norm(cures.moves[best]) < _SMALLEST_MOVE:
+    costs, errors, move_sigmas = attempt(cures, tight if doubt else loose)
+    # Whatever is free to fit costs a little, and a cure that leaves much unexplained is none.
+    prices = {"swap": 0.0, "link": c.EVIDENCE / 3, "move": 2 * c.EVIDENCE / 3}
+    scores = costs + [prices[kind] * len(which) for kind, which in cures]
+    best = int(scores.argmin())
+    if costs[best] > (0.0 if doubt else min(c.EVIDENCE, misfit - c.EVIDENCE)):
+        return None if misfit > c.EVIDENCE else []
+    kind, which = cures[best]
+    ties = [cures[row] for row in np.flatnonzero(scores < scores[best] + prices["link"])]
+    if kind == "swap":
+        swaps = [[names[i] for i in pair] for other, pair in ties if other == "swap"]
+        doubt += " With four anchors, other wrong ids can look the same." * (count == 4)
+        return [_swapped(agent, sorted(swaps), doubt)]
+    suspects = sorted({i for _, own in ties if not set(own) > set(which) for i in own})
+    at_rest = move_sigmas.min() > WILD_SIGMA / 2  # then a link's bias and a move look alike
+    if kind == "link" and len(suspects) == len(which) and (which[1:] or not at_rest):
+        misses = {
+            names[i]: errors[best, i] for i in which if abs(errors[best, i]) > c.SMALLEST_MOVE
+        }
+        return [reads_off(agent, *miss) for miss in misses.items()]
+    move = errors[best, -3:] if move_sigmas[best] < c.FAR_OFF else None
+    if move is not None and np.linalg.norm(move) < c.SMALLEST_MOVE:
         return []
-    place = stated[best] + cures.moves[best] if cures.move_sigma[best] < 0.5 else None
-    # A move that the ranges do not pin down is also one that the fit may miss for another anchor.
-    suspects = names if count == 4 and cures.move_sigma[best] > 2.0 else []
-    return [_misplaced(agent, suspects or [names[tie] for tie in ties if tie < count], place)]
+    if count == 4:  # with one range to spare, moving any of them absorbs most of a fault
+        suspects = list(each)
+    place = None if move is None else stated[suspects[0]] + move
+    return [_misplaced(agent, sorted(names[index] for index in suspects), place)]
 
 
-def _swapped(agent: str, pairs: list[list[str]]) -> Finding:
-    pairs = sorted(pairs)
+def _swapped(agent: str, pairs: list[list[str]], doubt: str) -> Finding:
     which = ", or ".join(" and ".join(pair) for pair in pairs)
     text = (
         f"Anchors {which}{',' if pairs[1:] else ''} seem to be swapped: the ranges of {agent} fit "
         "far better with their positions exchanged. Check their ids and positions in the site file."
     )
-    return Finding("swapped_anchors", ", ".join("-".join(pair) for pair in pairs), text)
+    return Finding("swapped_anchors", ", ".join("-".join(pair) for pair in pairs), text + doubt)
 
 
 def _misplaced(agent: str, suspects: list[str], place: Array | None) -> Finding:
+    """To an agent that goes round and round, stamps that are off also look like a move."""
+    where = "elsewhere" if place is None else "near [{:.1f}, {:.1f}, {:.1f}]".format(*place)
+    who, why = f"Anchor {suspects[0]}", f"fit far better with it {where}. Check its position"
     if suspects[1:]:
-        suspects = sorted(suspects)
-        text = (
-            f"One of the anchors {', '.join(suspects)} seems misplaced, or its path is blocked: "
-            f"the ranges of {agent} contradict each other. Measure their positions again, or move "
-            f"{agent} about to tell which."
-        )
-    else:
-        where = "elsewhere" if place is None else "near [{:.1f}, {:.1f}, {:.1f}]".format(*place)
-        text = (
-            f"Anchor {suspects[0]} seems misplaced, or its path is blocked: the ranges of {agent} "
-            f"fit far better with it {where}. Check its position in the site file."
-        )
+        who = f"One of the anchors {', '.join(suspects)}"
+        why = f"contradict each other. Move {agent} about to tell which, or check their positions and ids"
+    text = (
+        f"{who} seems misplaced, or its path is blocked or its clock is off: the ranges of {agent} "
+        f"{why} in the site file."
+    )
     return Finding("misplaced_anchor", ", ".join(suspects), text)

@@ -1,22 +1,16 @@
 """Runs every check over a stream of verdicts, in bounded memory."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 
 from coop_localization.datatypes import Finding, Verdict
 from coop_localization.estimation.diagnosis import links, units
 from coop_localization.estimation.diagnosis.anchors import AnchorCheck
+from coop_localization.estimation.diagnosis.constants import MOST_LISTED, SET_INTERVAL, SILENCE
 from coop_localization.estimation.diagnosis.layout import layout_findings
 from coop_localization.estimation.diagnosis.links import Link
 from coop_localization.estimation.diagnosis.radios import unknown_radio
 from coop_localization.site.settings import Site
-
-_MOST_UNKNOWN_RADIOS = 16
-_MOST_OF_A_KIND = 6
-_LOOK_INTERVAL = 0.12  # s
-_CLOCK_JUMP = 5.0  # s
 
 
 class _AgentWatch:
@@ -45,7 +39,7 @@ class Diagnosis:
         if agent not in self._site.agents or not math.isfinite(time):
             return
         watch = self._agents.get(agent)
-        if watch is None or (verdict.outcome == "used" and time < watch.looked - _CLOCK_JUMP):
+        if watch is None or (verdict.outcome == "used" and time < watch.looked - SILENCE):
             watch = self._agents[agent] = _AgentWatch(self._site, agent)
         link = watch.links.get(peer)
         if link is None:
@@ -53,14 +47,14 @@ class Diagnosis:
         if verdict.outcome != "used":
             watch.units.observe_dropped(verdict, link)
         link.observe(verdict)
-        if time > watch.looked + _LOOK_INTERVAL:
+        if time > watch.looked + SET_INTERVAL:
             watch.looked = time
             watch.units.compare(time, watch.links)
             watch.anchors.sample(time, watch.links)
 
     def _count_unknown(self, radio_id: str) -> None:
         radio_id = radio_id[:64]
-        if radio_id in self._unknown or len(self._unknown) < _MOST_UNKNOWN_RADIOS:
+        if radio_id in self._unknown or len(self._unknown) < 3 * MOST_LISTED:
             self._unknown[radio_id] += 1
 
     def findings(self, now: float) -> list[Finding]:
@@ -76,12 +70,11 @@ class Diagnosis:
         found = [unknown_radio(self._site, *item) for item in self._unknown.most_common()]
         for name, watch in self._agents.items():
             # Each of these faults also shows as the next, so only the first is told.
-            found += (
-                watch.units.findings(now, past)
-                or watch.anchors.findings(past)
-                or links.rejected(name, watch.links, past)
-            )
-            found += links.silent(self._site, name, watch.links, now, past)
+            first = watch.units.findings(now, past)
+            first = first or links.shared_id(self._site, name, watch.links, past)
+            if not first and (of_anchors := watch.anchors.findings(past)) is not None:
+                first = of_anchors or links.off(name, watch.links, past)
+            found += first + links.silent(self._site, name, watch.links, now, past)
         found += layout_findings(self._site, self._agents)
         return _capped(list({(f.kind, f.subject): f for f in found}.values()))
 
@@ -91,8 +84,8 @@ def _capped(findings: list[Finding]) -> list[Finding]:
     kept = []
     for kind in dict.fromkeys(finding.kind for finding in findings):
         same = [finding for finding in findings if finding.kind == kind]
-        kept += same[:_MOST_OF_A_KIND]
-        if rest := [finding.subject for finding in same[_MOST_OF_A_KIND:]]:
+        kept += same[:MOST_LISTED]
+        if rest := [finding.subject for finding in same[MOST_LISTED:]]:
             listed = ", ".join(rest[:20]) + (", …" if len(rest) > 20 else "")
             text = f"{len(rest)} more of the kind '{kind.replace('_', ' ')}': {listed}."
             kept.append(Finding(kind, "others", text))

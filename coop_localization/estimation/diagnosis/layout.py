@@ -1,7 +1,5 @@
 """Anchors on one line or in one plane, which leave more than one place that fits the ranges."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,13 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coop_localization.datatypes import Array, Finding
+from coop_localization.estimation.diagnosis.constants import FLAT, KNOWN_HEIGHT, TAPE_SIGMA
 from coop_localization.site.settings import AgentSettings, Site
-
-# Anchors within this RMS distance of a line or plane are as good as on it: in m, or as a share
-# of their longest spread, whichever is less.
-_FLAT = 0.25
-_FLAT_SHARE = 0.1
-_KNOWN_HEIGHT = 0.5  # m, as a prior's sigma
 
 
 class Layout(NamedTuple):
@@ -28,7 +21,7 @@ def layout_of(points: Array) -> Layout:
     centre = points.mean(axis=0)
     variances, axes = np.linalg.eigh((points - centre).T @ (points - centre) / len(points))
     spread = np.sqrt(np.maximum(variances, 0.0))
-    flat = max(min(_FLAT, _FLAT_SHARE * spread[-1]), 0.02)
+    flat = max(min(FLAT, spread[-1] / 10), TAPE_SIGMA)  # a small rig is flat only in proportion
     return Layout(int((spread > flat).sum()), centre, axes.T[::-1])
 
 
@@ -42,7 +35,7 @@ def site_layout(site: Site) -> Layout | None:
 def knows_height(agent: AgentSettings) -> bool:
     """Whether its prior gives its height, and its motion keeps that."""
     prior = agent.prior
-    return prior is not None and agent.motion != "drone" and prior.sigma[2] <= _KNOWN_HEIGHT
+    return prior is not None and agent.motion != "drone" and prior.sigma[2] <= KNOWN_HEIGHT
 
 
 def _settled(site: Site, agent: AgentSettings, layout: Layout) -> bool:
@@ -60,7 +53,7 @@ def _settled(site: Site, agent: AgentSettings, layout: Layout) -> bool:
     if site.bounds is not None:
         corners = list(itertools.product(*zip(site.bounds.min, site.bounds.max, strict=True)))
         sides = (np.array(corners) - layout.centre) @ normal
-        if sides.min() > -2 * _FLAT or sides.max() < 2 * _FLAT:
+        if sides.min() > -2 * FLAT or sides.max() < 2 * FLAT:
             return True
     if prior is None:
         return False

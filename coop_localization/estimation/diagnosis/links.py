@@ -1,120 +1,156 @@
-"""Links that have fallen silent, or whose ranges are mostly rejected."""
-
-from __future__ import annotations
+"""The recent past of each link, and the faults that show on one link alone."""
 
 import math
-import statistics
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Collection, Mapping
+from statistics import median
+
+import numpy as np
 
 from coop_localization.datatypes import Finding, Verdict
+from coop_localization.estimation.constants import UPDATE_INTERVAL
+from coop_localization.estimation.diagnosis import constants as c
 from coop_localization.site.settings import Site
-
-_SILENCE = 5.0  # s, and at least _SILENT_INTERVALS of the link's usual interval
-_SILENT_INTERVALS = 15
-_ESTABLISHED = 5  # ranges, before a link has a usual interval
-_EDGE_OF_REACH = 0.8  # beyond this share of the reach, silence is expected
-
-# s. Fast links are thinned, so that the recent samples of all links span a common time.
-_SAMPLE_INTERVAL = 0.07
-_NOT_NEW = ("frozen", "duplicate")
-
-# A link is judged in spells of at least this many seconds and ranges.
-_SPELL_TIME = 8.0
-_SPELL_RANGES = 15
-_REJECTED_SHARE = 0.7
-_REJECTED_RESIDUAL = 0.3  # m
 
 
 class Link:
-    """The recent past of the ranges between one agent and one peer."""
+    """Between one agent and one peer. Its ranges are judged in spells."""
 
     def __init__(self) -> None:
-        self.recent: deque[tuple[float, float]] = deque(maxlen=9)  # time, distance
+        # Time and distance. Fast links are thinned, so that all links span a common time.
+        self.recent: deque[tuple[float, float]] = deque(maxlen=c.INDEPENDENT_SETS)
         self.heard = -math.inf
+        self.patience = math.inf  # s, the gap that counts as silence
         self.longest_gap = (0.0, 0.0)  # its length, and the distance before it
-        self.rejected_by: float | None = None  # median residual, if the last spell was rejected
-        self.ever_rejected_by: float | None = None
-        self._next_sample = -math.inf
-        self._count = 0
-        self._interval = 0.0
-        self._spell_start = math.nan
-        self._spell_ranges = self._spell_rejected = 0
-        self._residuals: deque[float] = deque(maxlen=_SPELL_RANGES)
-
-    @property
-    def patience(self) -> float:
-        """The gap that counts as silence, s."""
-        if self._count < _ESTABLISHED:
-            return math.inf
-        return max(_SILENCE, _SILENT_INTERVALS * self._interval)
+        # Faults and their sizes in m: of the last spell, and of any.
+        self.faults: dict[str, float] = {}
+        self.past_faults: dict[str, float] = {}
+        self._count, self._interval = 0, 0.0
+        self._spell_end = math.nan
+        self._spell: Counter[str] = Counter()
+        self._sizes: dict[str, float] = {}
+        self._last = self._other = math.nan  # m: the last range, and the last before it jumped
 
     @property
     def distance(self) -> float:
         """The median of the last few ranges, m; 0 without any."""
-        return statistics.median(d for _, d in self.recent) if self.recent else 0.0
+        return median(d for _, d in self.recent) if self.recent else 0.0
 
     def observe(self, verdict: Verdict) -> None:
         time, _, _, distance, outcome, residual, _ = verdict
-        gap = time - self.heard
-        if gap > 0.0:
-            if gap > _SILENCE and gap > self.patience:
+        if (gap := time - self.heard) > 0.0:
+            if gap > self.patience:
                 self.longest_gap = max(self.longest_gap, (gap, self.distance))
             elif self._count:
-                self._interval += (gap - self._interval) / min(self._count, 20)
-            self._count += 1
-            self.heard = time
-            if time >= self._next_sample and 0.0 < distance < 1e9 and outcome not in _NOT_NEW:
-                self._next_sample = time + _SAMPLE_INTERVAL
+                self._interval += (gap - self._interval) / min(self._count, c.SILENT_INTERVALS)
+                if self._count > 3:
+                    self.patience = max(c.SILENCE, c.SILENT_INTERVALS * self._interval)
+            self._count, self.heard = self._count + 1, time
+        if 0.0 < distance < math.inf and outcome not in ("frozen", "duplicate"):
+            if not self.recent or time > self.recent[-1][0] + UPDATE_INTERVAL:
                 self.recent.append((time, distance))
-        if math.isfinite(residual):
-            self._judge(verdict)
+            self._tally(time, distance, residual)
 
-    def _judge(self, verdict: Verdict) -> None:
-        if not self._spell_ranges:
-            self._spell_start = verdict.time
-        self._spell_ranges += 1
-        if verdict.outcome != "used" and abs(verdict.residual) > _REJECTED_RESIDUAL:
-            self._spell_rejected += 1
-            self._residuals.append(verdict.residual)
-        if self._spell_ranges >= _SPELL_RANGES and verdict.time >= self._spell_start + _SPELL_TIME:
-            self.rejected_by = None
-            if self._spell_rejected >= _REJECTED_SHARE * self._spell_ranges:
-                self.rejected_by = self.ever_rejected_by = statistics.median(self._residuals)
-            self._spell_ranges = self._spell_rejected = 0
+    def range_at(self, time: float) -> tuple[float, float]:
+        """Interpolated, and how far the two ranges around it are off a straight line; m, or NaN."""
+        times, ranges = np.array(self.recent).T
+        after = int(times.searchsorted(time, "right"))
+        if not 2 <= after <= len(times) - 2:
+            return math.nan, math.nan
+        times, ranges = times[after - 2 : after + 2], ranges[after - 2 : after + 2]
+        rough = np.abs(np.interp(times, times[::3], ranges[::3]) - ranges).max()
+        return float(np.interp(time, times, ranges)), float(rough)
+
+    def _tally(self, time: float, distance: float, residual: float) -> None:
+        spell, jump = self._spell, distance - self._last
+        if not spell:
+            self._spell_end = time + c.SPELL
+        spell["ranges"] += 1
+        if abs(residual) > c.FAR_OFF:
+            side = "long" if residual > 0.0 else "short"
+            spell[side] += 1
+            self._sizes[side] = self._sizes.get(side, 0.0) + residual
+        if abs(jump) > c.FAR_OFF:
+            # Outliers jump too, but only a second track is taken up where it was left.
+            resumed = abs(distance - self._other) < abs(jump) / 4
+            spell["stray" if not resumed else "up" if jump > 0.0 else "down"] += 1
+            self._other = self._last
+        self._last = distance
+        if (count := spell["ranges"]) >= c.SPELL_RANGES and time >= self._spell_end:
+            sides = [side for side in self._sizes if spell[side] >= c.MOSTLY * count]
+            self.faults = {"off": self._sizes[side] / spell[side] for side in sides}
+            switches = min(spell["up"], spell["down"])
+            if switches >= max(c.SWITCH_SHARE * count, spell["stray"]):
+                self.faults = {"alternates": abs(self._last - self._other)}
+            self.past_faults |= self.faults
+            self._spell, self._sizes = Counter(), {}
+
+
+def _with(fault: str, links: Mapping[str, Link], past: bool) -> dict[str, float]:
+    faults = {peer: link.past_faults if past else link.faults for peer, link in links.items()}
+    return {peer: found[fault] for peer, found in faults.items() if fault in found}
+
+
+def shared_id(site: Site, agent: str, links: Mapping[str, Link], past: bool) -> list[Finding]:
+    """Links that alternate between two smooth tracks, unless a robot's own radios explain it."""
+    peers = sorted(
+        peer
+        for peer in _with("alternates", links, past)
+        if all(len(site.robots[end].radios) < 2 for end in (agent, peer))
+    )
+    if not peers:
+        return []
+    whose = agent if peers[1:] else f"{peers[0]} or of {agent}, or a reflection comes and goes"
+    text = (
+        f"Two radios seem to share the id of {whose}: the ranges between {agent} and "
+        f"{', '.join(peers)} alternate between two smooth tracks. Give each radio its own id."
+    )
+    return [Finding("shared_id", agent, text)]
+
+
+def off(agent: str, links: Mapping[str, Link], past: bool) -> list[Finding]:
+    """Links that lastingly miss the filter's prediction. If most do, the fault is not theirs."""
+    misses = _with("off", links, past)
+    if 2 * len(_with("off", links, past=False)) > max(len(links), 2):
+        return []
+    return [reads_off(agent, peer, miss) for peer, miss in misses.items()]
+
+
+def reads_off(agent: str, peer: str, miss: float) -> Finding:
+    side, cause = ("long", "The path may be blocked, or") if miss > 0 else ("short", "Perhaps")
+    text = (
+        f"Ranges between {agent} and {peer} lastingly read about {abs(miss):.1f} m too {side}. "
+        f"{cause} a radio's `bias` or an anchor's position is wrong in the site file."
+    )
+    return Finding("rejected_link", "-".join(sorted((agent, peer))), text)
 
 
 def silent(
     site: Site, agent: str, links: Mapping[str, Link], now: float, past: bool
 ) -> list[Finding]:
-    edge = _EDGE_OF_REACH * (site.ranging.reach or math.inf)
-    gaps = {}  # by peer: the length, and whether it still lasts
+    edge = c.EDGE_OF_REACH * (site.ranging.reach or math.inf)
+    gaps = {}  # by peer: the length, and its tense
     for peer, link in links.items():
         length, distance = link.longest_gap
         if now - link.heard > link.patience and link.distance < edge:
-            gaps[peer] = (now - link.heard, True)
+            gaps[peer] = (now - link.heard, "has been")
         elif past and length and distance < edge:
-            gaps[peer] = (length, False)
+            gaps[peer] = (length, "fell")
 
-    def tell(subject: str, what: str, gap: tuple[float, bool], advice: str) -> Finding:
-        when = (
-            f"has been silent for {gap[0]:.0f} s" if gap[1] else f"fell silent for {gap[0]:.0f} s"
-        )
-        return Finding("silent_link", subject, f"{what} {when}. {advice}")
+    def tell(subject: str, what: str, gap: tuple[float, str]) -> Finding:
+        return Finding("silent_link", subject, f"{what} {gap[1]} silent for {gap[0]:.0f} s. {cure}")
 
-    if len(gaps) == len(links) > 1 and max(gaps.values())[0] < min(gaps.values())[0] + _SILENCE:
-        advice = "Check its radio and driver; some tags slow down at rest."
-        return [tell(agent, f"Every link of {agent}", min(gaps.values()), advice)]
+    if len(gaps) == len(links) > 1 and max(gaps.values())[0] < min(gaps.values())[0] + c.SILENCE:
+        cure = "Check its radio and driver; some tags slow down at rest."
+        return [tell(agent, f"Every link of {agent}", min(gaps.values()))]
     if site.ranging.reach is not None:  # then links between robots that both move come and go
-        gaps = {
-            p: gap for p, gap in gaps.items() if p in site.anchors and not site.anchors[p].mobile
-        }
-    advice = "Check the radios' power, reach and line of sight."
+        gaps = {p: gaps[p] for p in gaps if p in site.anchors and p not in site.mobile_anchors}
+    cure = "Check the radios' power, reach and line of sight."
     if len(gaps) > 2:
         listed = ", ".join(f"{peer} ({gap[0]:.0f} s)" for peer, gap in sorted(gaps.items()))
-        return [Finding("silent_link", agent, f"Links of {agent} fell silent: {listed}. {advice}")]
+        return [Finding("silent_link", agent, f"Links of {agent} fell silent: {listed}. {cure}")]
     return [
-        tell("-".join(sorted((agent, peer))), f"The link between {agent} and {peer}", gap, advice)
+        tell("-".join(sorted((agent, peer))), f"The link between {agent} and {peer}", gap)
         for peer, gap in gaps.items()
     ]
 
@@ -125,18 +161,3 @@ def never_heard(site: Site, heard: Collection[str]) -> list[Finding]:
         return []
     text = "Anchor {} was silent: no agent has a range to it. Check its power and its `radios`."
     return [Finding("silent_link", a, text.format(a)) for a in site.anchors if a not in heard]
-
-
-def rejected(agent: str, links: Mapping[str, Link], past: bool) -> list[Finding]:
-    found = []
-    for peer, link in links.items():
-        residual = link.ever_rejected_by if past else link.rejected_by
-        if residual is not None:
-            text = (
-                f"Most ranges between {agent} and {peer} were rejected for {_SPELL_TIME:g} s or "
-                f"more: they read about {abs(residual):.1f} m too "
-                + ("long. The path may be blocked, or " if residual > 0 else "short. Perhaps ")
-                + "an anchor is misplaced or an id is swapped in the site file."
-            )
-            found.append(Finding("rejected_link", "-".join(sorted((agent, peer))), text))
-    return found

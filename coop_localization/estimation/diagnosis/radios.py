@@ -1,7 +1,5 @@
 """Radio ids that the site does not know."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 from coop_localization.datatypes import Finding

@@ -1,62 +1,53 @@
 """Ranges that look like millimetres or centimetres."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Mapping
 
 from coop_localization.datatypes import Finding, Verdict
+from coop_localization.estimation.constants import ANYWHERE, LINK_MEMORY, RECENT, WILD_SIGMA
+from coop_localization.estimation.diagnosis.constants import FAR_OFF, INDOOR_REACH, MOST_ANCHORS
 from coop_localization.estimation.diagnosis.links import Link
 from coop_localization.site.settings import Site
 
 _UNITS = {100: "centimetres (cm)", 1000: "millimetres (mm)"}
-_SMALLEST = 50.0  # a smaller number is taken for metres
-_BEYOND_UWB = 300.0  # m
-_FRESH = 2.0  # s
-_REMEMBERED = 30.0  # s
 
 
 class UnitCheck:
     """One agent's ranges, against what is expected of them and against each other."""
 
     def __init__(self, site: Site, agent: str) -> None:
-        self._site = site
         self._agent = agent
         self._places = {name: a.position for name, a in site.anchors.items() if not a.mobile}
-        self._due = -math.inf
-        self._suspicions = 0
         self._seen: dict[int, tuple[float, str, float]] = {}  # by scale: time, peer, number
-        self._plausible = max(_BEYOND_UWB, 3 * _extent(site, agent))
-        if site.ranging.reach is not None:
-            self._plausible = 1.5 * site.ranging.reach
+        points = [anchor.position for anchor in site.anchors.values()]
+        points += [site.bounds.min, site.bounds.max] if site.bounds else []
+        points += [prior.position] if (prior := site.agents[agent].prior) else []
+        extent = math.hypot(*(max(axis) - min(axis) for axis in zip(*points, strict=True)))
+        extent += 2 * max(prior.sigma) if prior else 0.0
+        reach = site.ranging.reach
+        self._plausible = 1.5 * reach if reach else max(ANYWHERE, 3 * extent)  # m
 
     def observe_dropped(self, verdict: Verdict, link: Link) -> None:
         """Notice a dropped range that is 100 or 1000 times what it should be."""
-        if verdict.distance < _SMALLEST:
+        if verdict.distance < INDOOR_REACH:
             return
-        expected = [link.distance] if verdict.time - link.heard < _FRESH else []
+        expected = [link.distance] if verdict.time - link.heard < RECENT else []
         if verdict.position is not None:
             expected.append(verdict.distance - verdict.residual)
         for scale, metres in itertools.product(_UNITS, expected):
-            if abs(verdict.distance / scale - metres) < 0.1 * metres:
+            if math.isclose(verdict.distance / scale, metres, rel_tol=0.1):
                 self._seen[scale] = (verdict.time, verdict.peer, verdict.distance)
 
     def compare(self, now: float, links: Mapping[str, Link]) -> None:
         """Notice that all ranges are in another unit, which leaves nothing to expect."""
-        if now < self._due:
+        heard = {peer: link for peer, link in links.items() if now - link.heard < RECENT}
+        fresh = {peer: link.distance for peer, link in heard.items() if len(link.recent) > 2}
+        if not fresh or min(fresh.values()) < INDOOR_REACH:
             return
-        self._due = now + 0.5
-        fresh = {p: link.distance for p, link in links.items() if now - link.heard < _FRESH}
-        scale = self._scale(fresh) if fresh and min(fresh.values()) > _SMALLEST else None
-        self._suspicions = self._suspicions + 1 if scale else 0
-        if scale and self._suspicions >= 2:
-            self._seen[scale] = (now, *next(iter(fresh.items())))
-
-    def _scale(self, distances: Mapping[str, float]) -> int | None:
-        anchors = [peer for peer in distances if peer in self._places][:8]
+        anchors = [peer for peer in fresh if peer in self._places][:MOST_ANCHORS]
         triangles = [
-            (distances[a], distances[b], math.dist(self._places[a], self._places[b]))
+            (fresh[a], fresh[b], math.dist(self._places[a], self._places[b]))
             for a, b in itertools.combinations(anchors, 2)
         ]
 
@@ -65,13 +56,14 @@ class UnitCheck:
             breaks = (max(abs(a - b) / scale - c, c - (a + b) / scale) for a, b, c in triangles)
             return max([0.0, *breaks])
 
-        widest = max((c for _, _, c in triangles), default=math.inf)
-        if misfit(1) < max(10.0, widest) and min(distances.values()) < self._plausible:
-            return None
-        fitting = [scale for scale in _UNITS if misfit(scale) < 1.5]
+        widest = max([2 * WILD_SIGMA, *(c for _, _, c in triangles)])
+        if misfit(1) < widest and min(fresh.values()) < self._plausible:
+            return
+        fitting = [scale for scale in _UNITS if misfit(scale) < 2 * FAR_OFF]
         # Where both fit, take centimetres unless that is still beyond the radios.
-        near = [s for s in fitting if max(distances.values()) / s < min(self._plausible, 60.0)]
-        return near[0] if near else fitting[-1] if fitting else None
+        near = [s for s in fitting if max(fresh.values()) / s < min(self._plausible, INDOOR_REACH)]
+        if fitting:
+            self._seen[near[0] if near else fitting[-1]] = (now, *next(iter(fresh.items())))
 
     def findings(self, now: float, past: bool) -> list[Finding]:
         return [
@@ -83,17 +75,5 @@ class UnitCheck:
                 "in the log, or set the unit of the driver.",
             )
             for scale, (time, peer, number) in self._seen.items()
-            if past or now - time < _REMEMBERED
+            if past or now - time < LINK_MEMORY
         ]
-
-
-def _extent(site: Site, agent: str) -> float:
-    """The diagonal of all that the site file says about where this agent and the anchors are, m."""
-    points = [anchor.position for anchor in site.anchors.values()]
-    if site.bounds is not None:
-        points += [site.bounds.min, site.bounds.max]
-    prior = site.agents[agent].prior
-    if prior is not None:
-        points.append(prior.position)
-    axes = list(zip(*points, strict=True))
-    return math.hypot(*(max(a) - min(a) for a in axes)) + (2 * max(prior.sigma) if prior else 0.0)
