@@ -38,7 +38,7 @@ def first_positions(path):
 
 
 def site_of(folder, height_sigma):
-    """Its own site file; or a walker with a rough prior, or ground robots whose starts are known to a metre."""
+    """Its own site file; else a walker with a rough prior, or robots placed to a metre."""
     if (folder / "site.yaml").exists():
         return load_site(str(folder / "site.yaml"))
     places = first_positions(folder / "anchors.csv")

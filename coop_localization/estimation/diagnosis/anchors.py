@@ -15,6 +15,8 @@ from coop_localization.estimation.diagnosis.anchor_fit import fit
 from coop_localization.estimation.diagnosis.links import Link, reads_off
 from coop_localization.site.settings import Site
 
+_Cure = tuple[str, tuple[int, ...]]  # "swap", "move", "link" or "none", and of which anchors
+
 
 class AnchorCheck:
     """Keeps sets of one agent's simultaneous ranges, ever further apart as the run grows."""
@@ -87,7 +89,7 @@ def _examine(
     loose = np.array([*np.hypot(surveyed, unequal), c.WORST_BIAS_SIGMA, c.WORST_SCALE_SIGMA])
     tight = np.array([*np.hypot(surveyed, c.TAPE_SIGMA), c.TAPE_SIGMA, 0.0])
 
-    def attempt(cures: list[tuple[str, tuple[int, ...]]], sigmas: Array) -> tuple[Array, ...]:
+    def attempt(cures: list[_Cure], sigmas: Array, bias: float = 0.0) -> tuple[Array, ...]:
         layouts, moved = np.tile(stated, (len(cures), 1, 1)), np.zeros((len(cures), count))
         sigmas = np.tile(sigmas, (len(cures), 1))
         for row, (kind, which) in enumerate(cures):
@@ -95,14 +97,16 @@ def _examine(
                 layouts[row, which] = stated[which[::-1], :]
             moved[row, which] = kind == "move"
             sigmas[row, which] += WILD_SIGMA * (kind == "link")
-        return fit(ranges, layouts + means[:-1, :3], moved, noise, sigmas)
+        return fit(ranges - bias, layouts + means[:-1, :3], moved, noise, sigmas)
 
     # The costs are in excess of a right layout's, and like chi-squared.
     if attempt([("none", ())], tight)[0][0] < c.EVIDENCE / 2:
         return []
     pairs = list(itertools.combinations(each, 2))
-    cures: list[tuple[str, tuple[int, ...]]] = [("swap", pair) for pair in pairs]
-    misfit, doubt = attempt([("none", ())], loose)[0][0], ""
+    cures: list[_Cure] = [("swap", pair) for pair in pairs]
+    # A fit that starts from no bias can miss a large one, on the wrong side of the anchors.
+    misfit = min(attempt([("none", ())], loose, k * c.WORST_BIAS_SIGMA)[0][0] for k in (0, 2))
+    doubt = ""
     if misfit >= c.EVIDENCE / 2:
         cures += [(kind, (index,)) for kind in ("move", "link") for index in each]
         cures += [("link", pair) for pair in pairs if count > 5]
@@ -154,7 +158,7 @@ def _misplaced(agent: str, suspects: list[str], place: Array | None) -> Finding:
     who, why = f"Anchor {suspects[0]}", f"fit far better with it {where}. Check its position"
     if suspects[1:]:
         who = f"One of the anchors {', '.join(suspects)}"
-        why = f"contradict each other. Move {agent} about to tell which, or check their positions and ids"
+        why = f"disagree. Move {agent} about to tell which, or check their positions and ids"
     text = (
         f"{who} seems misplaced, or its path is blocked or its clock is off: the ranges of {agent} "
         f"{why} in the site file."

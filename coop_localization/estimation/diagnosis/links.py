@@ -77,8 +77,9 @@ class Link:
             self._other = self._last
         self._last = distance
         if (count := spell["ranges"]) >= c.SPELL_RANGES and time >= self._spell_end:
-            sides = [side for side in self._sizes if spell[side] >= c.MOSTLY * count]
-            self.faults = {"off": self._sizes[side] / spell[side] for side in sides}
+            side = max(("long", "short"), key=spell.__getitem__)
+            lasting = spell[side] >= c.MOSTLY * count
+            self.faults = {"off": self._sizes[side] / spell[side]} if lasting else {}
             switches = min(spell["up"], spell["down"])
             if switches >= max(c.SWITCH_SHARE * count, spell["stray"]):
                 self.faults = {"alternates": abs(self._last - self._other)}
