@@ -23,6 +23,7 @@ class Filter:
         mean, covariance = priors.gaussian(agent, agent.prior)
         self.mean = np.append(mean, np.zeros(len(site.anchors)))
         self.covariance = block_diag(covariance, link_bias**2 * np.eye(len(site.anchors)))
+        self._bias_variance = link_bias**2
         self._density, self._noise = motion.acceleration_noise(agent), site.ranging.sigma**2
 
     def predict(self, dt):
@@ -30,6 +31,11 @@ class Filter:
         step[:6, :6] = motion.transition(dt)
         self.mean, self.covariance = step @ self.mean, step @ self.covariance @ step.T
         self.covariance[:6, :6] += motion.process_noise(self._density, dt)
+        self.covariance = (self.covariance + self.covariance.T) / 2  # or inflation grows the skew
+        # Inflation can leave a bias less known than at the start; then begin it afresh.
+        vague = 6 + np.flatnonzero(self.covariance.diagonal()[6:] > self._bias_variance)
+        self.mean[vague] = self.covariance[vague] = self.covariance[:, vague] = 0.0
+        self.covariance[vague, vague] = self._bias_variance
 
     def range_to_anchor(self, distance, place, index):
         slope, length = self._line(place)

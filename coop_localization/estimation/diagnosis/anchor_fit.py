@@ -48,7 +48,9 @@ def fit(
             across = directions.swapaxes(-1, -2) * heard[:, None, :]
             normal = across @ directions + _damping(misses)
             starts += np.linalg.solve(normal, across @ misses[..., None])[..., 0]
-        return np.where(loss(residuals(starts)[0]).argmin(axis=0)[..., None], starts[1], starts[0])
+        better = loss(residuals(starts)[0]).argmin(axis=0)
+        chosen: Array = np.where(better[..., None], starts[1], starts[0])
+        return chosen
 
     tiled = np.broadcast_to(slopes, (len(layouts), *slopes.shape))
     # The loss is wide at first, or a misplaced anchor would pass for outliers and never move.

@@ -61,7 +61,7 @@ class AnchorCheck:
         )
         names = [name for name in self._site.anchors if name in heard]
         table = [[one.get(name, (math.nan, math.nan)) for name in names] for one in self._sets]
-        ranges, rough = np.moveaxis(table, -1, 0)
+        ranges, rough = np.moveaxis(np.array(table), -1, 0)
         if np.isnan(rough).all():
             return
         noise = max(self._site.ranging.sigma or NOISE_AT_FIRST, float(np.nanmedian(rough)))
@@ -77,7 +77,7 @@ def _examine(
 ) -> list[Finding] | None:
     count, each = len(names), range(len(names))
     radios = [
-        np.array([(*radio.offset, radio.bias) for radio in site.robots[name].radios] or [[0.0] * 4])
+        np.array([(*radio.offset, radio.bias) for radio in site.robots[name].radios] or [(0, 0, 0, 0)])
         for name in (*names, agent)
     ]
     means = np.array([own.mean(axis=0) for own in radios])
