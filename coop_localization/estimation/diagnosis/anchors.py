@@ -77,7 +77,9 @@ def _examine(
 ) -> list[Finding] | None:
     count, each = len(names), range(len(names))
     radios = [
-        np.array([(*radio.offset, radio.bias) for radio in site.robots[name].radios] or [(0, 0, 0, 0)])
+        np.array(
+            [(*radio.offset, radio.bias) for radio in site.robots[name].radios] or [(0, 0, 0, 0)]
+        )
         for name in (*names, agent)
     ]
     means = np.array([own.mean(axis=0) for own in radios])
