@@ -128,7 +128,6 @@ class Links:
                     link.bias_seen = max((mean[column] + link.offset) ** 2 - known, 0.0) * link.own
             bias = mean[layout.start[self.bias]]
             self._own = self._calibration(bias, mean[layout.start[SCALE]])
-            bias += track.common_bias or 0.0
             self.spread = min(c.LINK_BIAS_SIGMA**2 + (c.LINK_BIAS_SHARE * bias) ** 2 + c.K * sum(one.bias_seen for one in links) / max(len(links), 1), 1.01 * c.BLOCKED_SIGMA**2)
         self._lay_out()
 
