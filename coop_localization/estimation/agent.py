@@ -15,21 +15,17 @@ from coop_localization.datatypes import (
     Status,
     Verdict,
 )
+from coop_localization.estimation import constants as c
+from coop_localization.estimation.diagnosis import filter_state
+from coop_localization.estimation.filter.track import Outcome, Surroundings
+from coop_localization.estimation.filter.tracker import Tracker
 from coop_localization.estimation.inputs.intake import RangeIntake
+from coop_localization.estimation.inputs.observation import Observation
 from coop_localization.estimation.network.neighbours import Neighbours
 from coop_localization.estimation.network.peers import Peers
 from coop_localization.estimation.network.rounds import Batch, Update, verdicts
-from coop_localization.estimation import constants as c
-from coop_localization.estimation.filter.track import Outcome
-from coop_localization.estimation.inputs.observation import Observation
-from coop_localization.estimation.filter.tracker import Tracker
 from coop_localization.site.estimation import Prior
 from coop_localization.site.settings import Site
-
-_ANCHOR_LAG = 0.11  # s that a mobile anchor's pose may trail a range without being waited for
-_ROUNDS_A_SECOND = 10.0  # at high rates the next ranges do more than a third round would
-_RESET_SIGMA = (1.0, 1.0, 1.0)  # m
-_RESTART_NEWS = 10.0  # s for which a restart stays a finding
 
 
 class Agent:
@@ -44,7 +40,8 @@ class Agent:
         self._site = site
         self._on_verdict = on_verdict
         self._clock_jumps = 0
-        self._restarts: dict[str, tuple[float, Finding]] = {}  # the latest of each kind, and when
+        self._news: dict[str, tuple[float, Finding]] = {}  # the latest of each kind, and when
+        self._unlocated = 0.0  # share of the latest ranges to agents that went unused
         self._update: Update | None = None
         self._now = self._last_sent = -math.inf
         self._tracker = Tracker(site, name, site.agents[name].prior)
@@ -118,7 +115,7 @@ class Agent:
         if not changed and now < self._last_sent + c.HEARTBEAT:
             return None
         self._last_sent = now
-        return self._with_neighbours(self._tracker.latest()) if changed else self.estimate(now)
+        return self._with_neighbours(self._tracker.latest) if changed else self.estimate(now)
 
     @property
     def busy(self) -> bool:
@@ -133,7 +130,7 @@ class Agent:
         """Start again: from that position, or else cold."""
         prior = None
         if position is not None:
-            spread = _RESET_SIGMA if sigma is None else tuple(sigma.tolist())
+            spread = Prior.sigma if sigma is None else tuple(sigma.tolist())
             prior = Prior(position=tuple(position.tolist()), sigma=spread)
         self._restart(prior)
 
@@ -147,17 +144,24 @@ class Agent:
     def findings(self) -> list[Finding]:
         """What seems wrong at present."""
         of_clocks = self._belief_clocks.findings() + self._intake.stamps.findings()
+        of_radios = (
+            filter_state.calibration(
+                self.name, self._tracker.calibration(), self._tracker.links.disagreement
+            )
+            if not self._tracker.fit.failing
+            else ()
+        )
         # After a jump back, an earlier restart lies in the future.
-        recent = [one for at, one in self._restarts.values() if abs(self._now - at) < _RESTART_NEWS]
-        return [*{finding[:2]: finding for finding in of_clocks}.values(), *recent]
+        recent = [one for at, one in self._news.values() if abs(self._now - at) < c.NEWS_TIME]
+        return [*{finding[:2]: finding for finding in of_clocks}.values(), *recent, *of_radios]
 
     def history(self) -> list[Finding]:
-        """For a finished run: also the restarts of long ago."""
-        return list(dict.fromkeys([*self.findings(), *(one for _, one in self._restarts.values())]))
+        """For a finished run: also what was wrong for a while."""
+        return list(dict.fromkeys([*self.findings(), *(one for _, one in self._news.values())]))
 
     def _note_restart(self, kind: str, cause: str, now: float) -> None:
         text = f"{cause}; {self.name} started afresh."
-        self._restarts[kind] = now, Finding(kind, self.name, text)
+        self._news[kind] = now, Finding(kind, self.name, text)
 
     def _with_neighbours(self, belief: Belief | None) -> Belief | None:
         return belief and replace(belief, neighbours=self._peers.measured(MAX_NEIGHBOURS))
@@ -166,7 +170,9 @@ class Agent:
         site = self._site
         # A robot's radio may stamp its ranges by another clock than the one behind its beliefs.
         self._belief_clocks = ClockAligner()
-        self._intake = RangeIntake(site, self.name, self._report, lambda *where: self._tracker.expected_range(*where))
+        self._intake = RangeIntake(
+            site, self.name, self._report, lambda *where: self._tracker.expected_range(*where)
+        )
         self._neighbours = Neighbours(site, with_errors=site.estimator.method == "mixture")
         self._peers = Peers(site, self.name)
         self._update = None
@@ -194,7 +200,9 @@ class Agent:
         if self._intake.pending and (hurry or now >= self._update_time()):
             concluded = self._conclude()
             return self._begin_update(now) or concluded
-        if update is not None and (hurry or not update.awaited or now >= update.deadline):
+        if update is None:
+            return self._replay_late_ranges(now)
+        if hurry or not update.awaited or now >= update.deadline:
             return (update.has_news and self._run_round(update, now)) or self._conclude()
         return False
 
@@ -203,40 +211,46 @@ class Agent:
         for batch in self._intake.pending.values():
             if batch[-1].peer in self._site.mobile_anchors:
                 pose = self._neighbours.belief_of(batch[-1].peer)
-                if pose is None or pose.time < batch[-1].time - _ANCHOR_LAG:
+                if pose is None or pose.time < batch[-1].time - 2.2 * c.UPDATE_INTERVAL:
                     return max(time, self._pending_since + self._site.estimator.deadline)
         return time
 
     def _begin_update(self, now: float) -> bool:
-        batches = [(self._tracker.links.describe(batch), batch) for batch in self._intake.take()]
-        latest = self._tracker.latest()
-        reached = latest.time if latest else -math.inf
-        time = max(reached, *(reading.time for reading, _ in batches))
-        self._late += [batch for batch in batches if batch[0].time < time - c.SAME_TIME]
-        batches = [batch for batch in batches if batch[0].time >= time - c.SAME_TIME]
-        changed = False
-        if self._late:
-            oldest = min(reading.time for reading, _ in self._late)
-            # Going back costs as many steps as it spans, so what is late by much waits for more.
-            if not batches or now - self._last_replay > (reached - oldest) / 4:
-                changed = self._replay(now)
-        affordable = max(2.0, _ROUNDS_A_SECOND * (now - self._last_update))
+        time, batches = self._gather()
+        replayed = self._replay_late_ranges(now)
+        # At high rates the next ranges do more than a third round would.
+        rounds = int(min(max(2, (now - self._last_update) / 0.1), self._site.estimator.rounds))
         self._last_update = now
         if not batches:
-            return changed
-        predicted = self._tracker.predict(
-            time, self._intake.anchor_bias.value(), self._peers.has_agents
-        )
-        if pivot := self._neighbours.pivot(self.name, self._peers.heard, time):
-            predicted = self._tracker.about(predicted, pivot)
-        self._update = Update(batches, predicted, int(min(affordable, self._site.estimator.rounds)))
-        return self._run_round(self._update, now) or changed
+            return replayed
+        predicted = self._tracker.predict(time, self._surroundings(time))
+        self._update = Update(batches, predicted, rounds)
+        return self._run_round(self._update, now) or replayed
 
-    def _replay(self, now: float) -> bool:
-        """Use the late ranges, each at its own time. True if there was a use for any."""
+    def _gather(self) -> tuple[float, list[Batch]]:
+        """The time of the next update, and the ranges of that time. The older are set aside."""
+        batches = [(self._tracker.links.describe(batch), batch) for batch in self._intake.take()]
+        time = max(self._reached(), *(reading.time for reading, _ in batches))
+        self._late += [batch for batch in batches if batch[0].time < time - c.SAME_TIME]
+        return time, [batch for batch in batches if batch[0].time >= time - c.SAME_TIME]
+
+    def _reached(self) -> float:
+        return self._tracker.latest.time if self._tracker.latest else -math.inf
+
+    def _surroundings(self, time: float) -> Surroundings:
+        pivot = self._neighbours.pivot(self.name, self._peers.heard, time)
+        return Surroundings(self._peers.has_agents, self._intake.anchor_bias.value(), pivot)
+
+    def _replay_late_ranges(self, now: float) -> bool:
+        """True if that changed the belief. Going back costs as many steps as it spans, so ranges
+        that are very late wait for more of their kind."""
+        oldest = min((reading.time for reading, _ in self._late), default=None)
+        if oldest is None or now - self._last_replay < (self._reached() - oldest) / 4:
+            return False
         batches, self._late, self._last_replay = self._late, [], now
-        observations = self._observe(batches, 0.0)
-        outcomes = self._tracker.replay(observations, self._peers.has_agents) if observations else []
+        observations, outcomes = self._observe(batches, 0.0), []
+        if observations:
+            outcomes = self._tracker.replay(observations, self._surroundings(now))
         self._account(batches, observations, outcomes)
         return bool(observations)
 
@@ -276,12 +290,19 @@ class Agent:
     def _account(
         self, batches: list[Batch], observations: list[Observation], outcomes: list[Outcome]
     ) -> None:
-        belief = self._tracker.latest()
+        belief = self._tracker.latest
         tracking = observations and belief and belief.status is Status.TRACKING
         position = belief.position if belief and tracking else None
         used = zip(observations, outcomes, strict=True)
         for verdict in verdicts(batches, used, self.name, position, self._peers.may_use):
             self._report(verdict)
+            if verdict.peer in self._site.agents:
+                unused = verdict.outcome == "peer_not_located"
+                self._unlocated += (unused - self._unlocated) / c.MOST_QUEUED
+        if self._tracker.fit.failed_for > c.RECENT:
+            self._news["misfit"] = self._now, filter_state.misfit(self.name)
+        if self._unlocated > 0.5:
+            self._news["peer_not_located"] = self._now, filter_state.unlocated_peers(self.name)
 
     def _report(self, verdict: Verdict) -> None:
         if verdict.outcome == "used":

@@ -5,11 +5,8 @@ import math
 import numpy as np
 
 from coop_localization.datatypes import Array, Belief, Status
+from coop_localization.estimation import constants as c
 from coop_localization.site.settings import Anchor
-
-_ACCELERATION_NOISE = 1.0  # m²/s³, for extrapolating between poses
-_LONGEST_GAP = 2.0  # s; a pose further back says little about the velocity
-_SHORTEST_GAP = 0.015  # s; poses that come in a burst, stamped on arrival, say nothing about it
 
 
 class AnchorTrack:
@@ -23,10 +20,10 @@ class AnchorTrack:
         velocity, speed_sigma = np.zeros(3), self._settings.max_speed
         last = self._last
         gap = math.inf if last is None else time - last.time
-        in_burst = 0.0 < gap < _SHORTEST_GAP
+        in_burst = 0.0 < gap < 3 * c.SAME_EXCHANGE  # stamped on arrival, they show no velocity
         if last is not None and in_burst:
             velocity, speed_sigma = last.mean[3:], math.sqrt(last.covariance[3, 3])
-        elif last is not None and 0.0 < gap <= _LONGEST_GAP:
+        elif last is not None and 0.0 < gap <= c.RECENT:
             velocity, speed_sigma = (position - last.position) / gap, 0.1
         belief = Belief(
             self._name,
@@ -34,7 +31,7 @@ class AnchorTrack:
             Status.ANCHOR,
             np.concatenate((position, velocity)),
             np.diag([self._settings.position_sigma**2] * 3 + [speed_sigma**2] * 3),
-            np.full(3, _ACCELERATION_NOISE),
+            np.full(3, c.ACCELERATION),
         )
         if not in_burst:
             self._last = belief

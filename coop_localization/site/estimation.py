@@ -17,7 +17,7 @@ class Ranging:
         None,
     )
     sigma: float | None = setting(
-        "Range noise, m: under `white` as it is, and under `uwb` until it is learnt. Without it, 0.1.",
+        "Range noise, m: under `white` as it is, under `uwb` until it is learnt. By default 0.1.",
         None,
         above=0.0,
     )

@@ -11,8 +11,8 @@ from estimation_rig import ANCHORS, NOISE, TAG, VOUCHED, resting, room, run
 
 from coop_localization.datatypes import Belief, Range, Status
 from coop_localization.estimation.agent import Agent
-from coop_localization.estimation.constants import HEARTBEAT
 from coop_localization.estimation.anchor import AnchorTrack
+from coop_localization.estimation.constants import HEARTBEAT
 from coop_localization.site.loader import parse_site
 
 HELPERS = {"p": (1, 1, 0.2), "q": (7, 1, 2.4), "r": (7, 5, 0.2), "s": (1, 5, 2.4)}

@@ -3,9 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coop_localization import motion
-from coop_localization.estimation.network import error_samples
-from coop_localization.estimation.filter.hypotheses import MAX_HYPOTHESES, Hypotheses
+from coop_localization.estimation.constants import MOST_HYPOTHESES
+from coop_localization.estimation.filter.hypotheses import Hypotheses
 from coop_localization.estimation.filter.sigma_points import (
     regress_distances,
     square_root,
@@ -69,8 +68,8 @@ def test_splitting_and_merging_keep_the_moments(seed, count, spread):
     before = mixture_from(np.random.default_rng(seed), count, spread)
     split = before.split(np.ones(count, dtype=bool))
     after = split.reduced()
-    assert len(after) <= MAX_HYPOTHESES
-    assert len(split) > count or count > MAX_HYPOTHESES - 2
+    assert len(after) <= MOST_HYPOTHESES
+    assert len(split) > count or count > MOST_HYPOTHESES - 2
     for changed in (split, after):
         assert changed.moments[0] == pytest.approx(before.moments[0])
         assert changed.moments[1] == pytest.approx(before.moments[1])
@@ -83,10 +82,3 @@ def test_modes_keep_the_weight_and_the_mean():
     assert sum(mode.weight * mode.position for mode in modes) == pytest.approx(
         mixture.moments[0][:3]
     )
-
-
-def test_keyed_process_noise_has_the_motion_models_covariance():
-    density = np.array([0.5, 0.5, 0.1])
-    drawn = [error_samples.motion_noise("a", sequence, density, 0.7) for sequence in range(300)]
-    found = np.mean([error_samples.covariance_of(noise) for noise in drawn], axis=0)
-    assert found == pytest.approx(motion.process_noise(density, 0.7), abs=0.01)

@@ -7,11 +7,11 @@ One sphere, a circle and a mirror pair all come out of the same search.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from coop_localization.datatypes import Array
+from coop_localization.estimation import constants as c
 from coop_localization.estimation.filter.bounds import weigh_by_bounds
 from coop_localization.estimation.filter.hypotheses import Hypotheses
 from coop_localization.estimation.filter.update import update
@@ -19,10 +19,6 @@ from coop_localization.estimation.models.layout import Layout
 from coop_localization.estimation.models.ranges import Ranges
 from coop_localization.site.box import Box
 
-_LEVELS = 10
-_MAX_PARENTS = 80  # cells that may be cut in one level
-_SUPPORTED = 1e-5  # share of the heaviest cell's weight
-_FLAT = 0.5  # bend variance over noise variance
 _QUARTERS = np.array([[0, -1, -1], [0, -1, 1], [0, 1, -1], [0, 1, 1]]) / 4
 # The six faces of a cube, each as its normal and two tangents.
 _FACES = np.array([sign * np.roll(np.eye(3), k, axis=0) for k in range(3) for sign in (1, -1)])
@@ -30,9 +26,10 @@ _FACES = np.array([sign * np.roll(np.eye(3), k, axis=0) for k in range(3) for si
 
 def cover_sphere(
     mean: Array, covariance: Array, layout: Layout, ranges: Ranges, pivot: int, bounds: Box | None
-) -> Hypotheses:
-    """The prior, cut into hypotheses on the sphere of range `pivot`, and not yet updated."""
-    radius = max(ranges.distances[pivot] - ranges.bias_map[pivot] @ mean, 0.05)
+) -> tuple[Hypotheses, float]:
+    """The prior, cut into hypotheses on the sphere of range `pivot` and not yet updated; and the
+    log of the share of the prior that they hold."""
+    radius = max(ranges.distances[pivot] - ranges.bias_map[pivot] @ mean, c.LEAST_NOISE)
     thickness = ranges.noise[pivot] + ranges.lasting[pivot]
     thickness += ranges.bias_map[pivot] @ covariance @ ranges.bias_map[pivot]
     if ranges.peer_covariances is not None:
@@ -40,26 +37,28 @@ def cover_sphere(
     cells = np.array([[face, 0.0, 0.0] for face in range(6)])  # face, and two angles on it
     angle = math.pi / 2
     cells, angle = _quarter(cells, angle), angle / 2
-    for _ in range(_LEVELS):
+    for _ in range(2 * c.ITERATIONS):
         cells, angle = _quarter(cells, angle), angle / 2
         width = (0.5 * angle * radius) ** 2
         # Thick along the radius, so that the window does not count the range a second time.
-        windowed = _window(
-            mean, covariance, ranges.peers[pivot], radius, cells, width, max(width, 16 * thickness)
-        )
+        along = max(width, 16 * thickness)
+        centre = ranges.peers[pivot]
+        windowed, log_sum = _window(mean, covariance, centre, radius, cells, width, along)
         fit = update(windowed, ranges, layout.considered)
         weights = weigh_by_bounds(fit.posterior, bounds).weights
-        supported = weights > _SUPPORTED * weights.max()
+        supported = weights > 10 * c.NEGLIGIBLE * weights.max()
         cells = cells[supported]
-        flat = weights @ (fit.bends * (1.0 - fit.tails.chances.sum(axis=2))).max(axis=1) < _FLAT
+        flat = (
+            weights @ (fit.bends * (1.0 - fit.tails.chances.sum(axis=2))).max(axis=1) < 2.5 * c.BENT
+        )
         # Two mirror solutions inside one cell would be found as one, however flat each is.
-        if len(cells) > _MAX_PARENTS or (flat and (width / radius) ** 2 < 4 * thickness):
+        if len(cells) > 1.25 * c.MOST_HYPOTHESES or (
+            flat and (width / radius) ** 2 < 4 * thickness
+        ):
             break
-    # A cell of this angle has the area (angle · radius)² = 4 width, so the windows' sum on the
-    # sphere is the prior's density over 2π width √(2π along) / (4 width).
-    along = max(width, 16 * thickness)
-    mass = windowed.weights[supported].sum() * 4 * width * math.sqrt(along) / (2 * math.pi)
-    return replace(windowed.select(supported), log_mass=windowed.log_mass + math.log(mass + 1e-300))
+    # A cell's area is 4 · width, so scaled like this the windows sum to 1 on the sphere.
+    share = windowed.weights[supported].sum() * 4 * width * math.sqrt(along) / math.tau
+    return windowed.select(supported), log_sum + math.log(share + 1e-300)
 
 
 def _quarter(cells: Array, angle: float) -> Array:
@@ -74,8 +73,9 @@ def _window(
     cells: Array,
     across: float,
     along: float,
-) -> Hypotheses:
-    """The prior times each cell's window, whose variances run across and along the radius."""
+) -> tuple[Hypotheses, float]:
+    """The prior times each cell's window, whose variances run across and along the radius; and
+    the log of what their weights summed to."""
     on_cube = np.column_stack((np.ones(len(cells)), np.tan(cells[:, 1:])))
     lengths = np.linalg.norm(on_cube, axis=1)
     normals = (on_cube[:, None] @ _FACES[cells[:, 0].astype(int)])[:, 0] / lengths[:, None]
@@ -89,4 +89,5 @@ def _window(
     weights = np.exp(logs - logs.max())
     rows = covariance[:3]
     means, covariances = mean + pulls @ rows, covariance - rows.T @ precisions @ rows
-    return Hypotheses(weights / weights.sum(), means, covariances, logs.max() + np.log(weights.sum()))
+    log_sum = float(logs.max() + np.log(weights.sum()))
+    return Hypotheses(weights / weights.sum(), means, covariances), log_sum

@@ -7,16 +7,14 @@ from coop_localization.estimation import constants as c
 from coop_localization.estimation.filter.hypotheses import Hypotheses
 from coop_localization.site.box import Box
 
-_GRACE = 1.0  # standard deviations outside that cost nothing, since this is applied at each update
-_MOST_PENALTY = 15.0  # log weight; if all hypotheses are outside, the ranges decide
-
 
 def weigh_by_bounds(hypotheses: Hypotheses, bounds: Box | None) -> Hypotheses:
     """Take weight from hypotheses that lie outside."""
     if bounds is None or len(hypotheses) == 1:
         return hypotheses
-    outside = np.maximum(_sigmas_outside(hypotheses, bounds) - _GRACE, 0.0)
-    weights = hypotheses.weights * np.exp(-np.minimum((outside**2).sum(axis=1), _MOST_PENALTY))
+    # One sigma costs nothing, as this is applied at each update. If all are out, the ranges decide.
+    outside = np.maximum(_sigmas_outside(hypotheses, bounds) - 1.0, 0.0)
+    weights = hypotheses.weights * (np.exp(-(outside**2).sum(axis=1)) + c.NEGLIGIBLE / 3)
     return Hypotheses(weights / weights.sum(), hypotheses.means, hypotheses.covariances)
 
 

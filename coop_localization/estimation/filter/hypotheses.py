@@ -11,11 +11,6 @@ from numpy.typing import NDArray
 from coop_localization.datatypes import MAX_MODES, Array, Mode
 from coop_localization.estimation import constants as c
 
-MAX_HYPOTHESES = 64
-NEGLIGIBLE = 1e-6  # weight, below which a hypothesis is dropped
-MATTERS = 1e-3  # weight, below which it gets no extra work
-_OVERLAP = 1.0  # squared Mahalanobis distance, within which two hypotheses are one
-
 # One Gaussian as three narrower ones, with the same mean and variance.
 _SPLIT_WEIGHTS = np.array([0.225, 0.55, 0.225])
 _SPLIT_OFFSETS = np.array([-1.1, 0.0, 1.1])
@@ -29,7 +24,6 @@ class Hypotheses:
     weights: Array  # (H,)
     means: Array  # (H, n)
     covariances: Array  # (H, n, n)
-    log_mass: float = 0.0  # of a prior that they are only a part of
 
     @staticmethod
     def single(mean: Array, covariance: Array) -> Hypotheses:
@@ -75,20 +69,20 @@ class Hypotheses:
         """Without negligible hypotheses, and with overlapping ones merged."""
         if len(self) == 1:
             return self
-        kept = self.select(self.weights > NEGLIGIBLE)
+        kept = self.select(self.weights > c.NEGLIGIBLE)
         gaps = kept.means[None, :, :3] - kept.means[:, None, :3]
         scaled = gaps @ np.linalg.inv(kept.covariances[:, :3, :3])
         distances = np.einsum("abi,abi->ab", scaled, gaps)
         distances = np.maximum(distances, distances.T)
-        radius = _OVERLAP
-        while (groups := kept._group(distances < radius)).max() >= MAX_HYPOTHESES:
+        radius = 1.0  # squared Mahalanobis distance, within which two hypotheses are one
+        while (groups := kept._group(distances < radius)).max() >= c.MOST_HYPOTHESES:
             radius *= 2
         return kept if groups.max() + 1 == len(kept) else kept._merge(groups)
 
     def split(self, wanted: NDArray[np.bool_]) -> Hypotheses:
         """Cut the wanted hypotheses in three along their longest axis, heaviest first."""
         candidates = np.flatnonzero(wanted)
-        room = (MAX_HYPOTHESES - len(self)) // 2
+        room = (c.MOST_HYPOTHESES - len(self)) // 2
         chosen = candidates[np.argsort(-self.weights[candidates], kind="stable")[: max(room, 0)]]
         if not len(chosen):
             return self

@@ -2,6 +2,7 @@
 
 from coop_localization.estimation import constants as c
 from coop_localization.estimation.filter.track import Outcome
+from coop_localization.estimation.inputs.observation import Observation
 
 
 class FitTest:
@@ -12,20 +13,27 @@ class FitTest:
 
     def __init__(self) -> None:
         self.failing = False
-        self.miss_variance = 0.0  # m², of the misfits lately
+        self.failed_for = 0.0  # s
         self._excess = 0.0  # s
+        self.miss_variance = 0.0  # m², of the misfits lately
 
-    def note(self, outcomes: list[Outcome], zigzag: float, interval: float, spread: float) -> None:
-        """Count an update. `spread` is the variance of the link biases as learnt, m²."""
-        # A long range may have been blocked, which is no fault of the track's.
-        misfits = [one.wild + one.blocked * 0.5 for one in outcomes]
-        share = 1.0 if spread > c.BLOCKED_SIGMA**2 else max(sum(misfits) / len(misfits), zigzag)
-        # However slowly they come, one range alone does not fail it.
-        span = min(interval, c.SAME_TIME * len(outcomes))
+    def note(
+        self, seen: list[Observation], outcomes: list[Outcome], interval: float, disagreement: float
+    ) -> None:
+        """Count an update. `disagreement` is how far the links lastingly are off the track, m."""
+        misfits = squares = zigzags = 0.0
+        for observation, outcome in zip(seen, outcomes, strict=True):
+            misfit = outcome.wild + outcome.blocked / 2  # a detour may well be no fault of ours
+            misfits += misfit
+            squares += misfit * min(outcome.miss**2, c.WILD_SIGMA**2)
+            zigzags += observation.reading.zigzag
+        # Learning explains any ranges in the end, but no radios are biased or jump like that.
+        share = 1.0 if disagreement > c.MOST_DISAGREEMENT else max(misfits, zigzags) / len(seen)
+        span = min(interval, c.SAME_TIME * len(seen))  # one range alone never fails it
         self._excess = min(max(self._excess + (share - c.MISFIT_SHARE) * span, 0.0), c.RECENT)
         self.failing = self._excess > (0.0 if self.failing else c.MISFIT_TIME)
-        seen = sum(
-            misfit * min(one.miss**2, c.WILD_SIGMA**2)
-            for misfit, one in zip(misfits, outcomes, strict=True)
+        self.failed_for = (self.failed_for + interval) * self.failing
+        step = min(span / c.RECENT * 2, 1.0)
+        self.miss_variance += step * (
+            squares / len(seen) + disagreement**2 / c.BIAS_SHOWN - self.miss_variance
         )
-        self.miss_variance += min(span, 1.0) * (seen / len(outcomes) + spread - self.miss_variance)

@@ -3,21 +3,21 @@
 import numpy as np
 
 from coop_localization.datatypes import Array
-from coop_localization.estimation import constants as c
 from coop_localization.estimation.filter import shaping
 from coop_localization.estimation.filter.bounds import weigh_by_bounds
 from coop_localization.estimation.filter.hypotheses import Hypotheses
 from coop_localization.estimation.filter.prediction import laid_out, predicted
-from coop_localization.estimation.filter.track import Correction, Outcome, Track
+from coop_localization.estimation.filter.track import Correction, Outcome, Surroundings, Track
 from coop_localization.estimation.filter.update import Fit, update
 from coop_localization.estimation.inputs.observation import Observation
-from coop_localization.estimation.models.layout import Layout
 from coop_localization.estimation.models.heading import FreeTurning
+from coop_localization.estimation.models.layout import Layout
 from coop_localization.estimation.models.links import Links
 from coop_localization.estimation.models.processes import Drift, FreeMotion, after_correction
-from coop_localization.estimation.models.ranges import Ranges
+from coop_localization.estimation.models.ranges import Ranges, with_common_bias
 from coop_localization.estimation.network import error_samples
 from coop_localization.estimation.network.cooperation import cooperate
+from coop_localization.estimation.network.gauge import widened
 from coop_localization.site.settings import Site
 
 
@@ -33,14 +33,21 @@ class MixtureBP:
         track = Track(time, Hypotheses.single(mean, covariance), Layout())
         return laid_out(track, self._links.layout)
 
-    def predict(self, track: Track, time: float, noise_key: int | None) -> Track:
+    def predict(self, track: Track, time: float, around: Surroundings) -> Track:
         noise = None
-        if noise_key is not None:
+        if around.cooperating:
             if track.samples is None:
                 track = track._replace(samples=error_samples.first(self._name, track.layout, time))
-            noise = error_samples.process_noise(self._name, noise_key, track.layout, time)
-        track = predicted(track, time, self._processes, noise)
-        return laid_out(track, self._links.layout)
+            noise = error_samples.process_noise(self._name, around.noise_key, track.layout, time)
+        track = laid_out(predicted(track, time, self._processes, noise), self._links.layout)
+        if around.common_bias not in (None, track.common_bias) and self._links.learns:
+            track = with_common_bias(track, self._links.bias, around.common_bias or 0.0)
+        if around.pivot is not None:
+            density = self._motion.density(track)[0]
+            track = track._replace(
+                hypotheses=widened(track.hypotheses, around.pivot, time, density)
+            )
+        return track
 
     def correct(self, track: Track, observations: list[Observation]) -> Correction:
         track = laid_out(track, self._links.meet(observations))
@@ -82,5 +89,5 @@ def _outcomes(fit: Fit, best: int, layout: Layout) -> list[Outcome]:
         absorbed = slopes @ fit.gains[best]
         foreign = (fit.line.bends + fit.line.foreign)[best]
         shares = np.abs(1.0 - absorbed.diagonal())
-        columns += [(misses if c.RAW else fit.tails.innovations[best]) - absorbed @ fit.tails.innovations[best], shares, foreign]
+        columns += [misses - absorbed @ fit.tails.innovations[best], shares, foreign]
     return [Outcome(*row) for row in np.array(columns).T.tolist()]

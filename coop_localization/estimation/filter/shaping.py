@@ -5,13 +5,11 @@ import numpy as np
 from coop_localization.datatypes import Array
 from coop_localization.estimation import constants as c
 from coop_localization.estimation.filter.birth import cover_sphere
-from coop_localization.estimation.filter.hypotheses import MATTERS, Hypotheses
+from coop_localization.estimation.filter.hypotheses import Hypotheses
 from coop_localization.estimation.filter.track import Track
 from coop_localization.estimation.filter.update import Fit
 from coop_localization.estimation.models.ranges import Ranges
 from coop_localization.site.box import Box
-
-_BENT = 0.2  # bend variance over noise variance, above which a hypothesis is split
 
 
 def linearisable(track: Track, ranges: Ranges, bounds: Box | None) -> Hypotheses:
@@ -28,9 +26,13 @@ def linearisable(track: Track, ranges: Ranges, bounds: Box | None) -> Hypotheses
         wide &= gaps**2 < 16 * covariance[:3, :3].trace()  # else it is wild
         if wide.any():
             pivot = int(np.where(wide, ranges.distances**2 * ranges.vagueness, np.inf).argmin())
-            prior = cover_sphere(mean, covariance, track.layout, ranges, pivot, bounds)
+            prior, _ = cover_sphere(mean, covariance, track.layout, ranges, pivot, bounds)
     # Between quick updates a prior hardly widens, and splitting it each time makes it drift.
-    return _split_at_folds(prior, ranges) if track.is_new or track.interval > 2 * c.SAME_TIME else prior
+    return (
+        _split_at_folds(prior, ranges)
+        if track.is_new or track.interval > 2 * c.SAME_TIME
+        else prior
+    )
 
 
 def _split_at_folds(prior: Hypotheses, ranges: Ranges) -> Hypotheses:
@@ -59,7 +61,7 @@ def branched(prior: Hypotheses, fit: Fit, ranges: Ranges) -> tuple[Hypotheses, A
     doubts = fit.tails.chances.sum(axis=2)
     odds = fit.posterior.weights[:, None] * np.minimum(doubts, 1.0 - doubts)
     odds *= fit.tails.stakes > 2 * c.SAME_PLACE
-    rows = np.flatnonzero(odds.max(axis=1) > MATTERS)
+    rows = np.flatnonzero(odds.max(axis=1) > c.MATTERS)
     if not len(rows):
         return None
     twins = prior.select(np.concatenate((np.arange(len(prior)), rows)))
@@ -67,19 +69,18 @@ def branched(prior: Hypotheses, fit: Fit, ranges: Ranges) -> tuple[Hypotheses, A
     doubted = odds[rows].argmax(axis=1)
     chances[rows, doubted, 1:] = 0.0
     chances[len(prior) + np.arange(len(rows)), doubted, 0] = 0.0
-    chances[rows, doubted, 0] = 1.0
     return twins, chances
 
 
 def regrouped(posterior: Hypotheses, fit: Fit, ranges: Ranges, keep_apart: bool) -> Hypotheses:
     """Split what the ranges bend across, and merge what they no longer tell apart."""
-    if fit.bends.max() > _BENT:
-        bent = (fit.bends * (1.0 - fit.tails.chances.sum(axis=2))).max(axis=1) > _BENT
-        posterior = posterior.split(bent & (posterior.weights > 2 * MATTERS))
+    if fit.bends.max() > c.BENT:
+        bent = (fit.bends * (1.0 - fit.tails.chances.sum(axis=2))).max(axis=1) > c.BENT
+        posterior = posterior.split(bent & (posterior.weights > 2 * c.MATTERS))
     posterior = posterior.reduced()
     if len(posterior) > 1 and not keep_apart and not posterior.is_ambiguous:
         mean, covariance = posterior.moments
         bends = (covariance[:3, :3].trace() * ranges.spreads**2 / ranges.distances) ** 2 / 2
-        if (bends < 0.5 * _BENT * (ranges.noise + ranges.lasting)).all():
+        if (bends < 0.5 * c.BENT * (ranges.noise + ranges.lasting)).all():
             return Hypotheses.single(mean, covariance)
     return posterior

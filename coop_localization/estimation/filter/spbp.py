@@ -5,9 +5,9 @@ import numpy as np
 from coop_localization import motion
 from coop_localization.datatypes import Array
 from coop_localization.estimation.filter.hypotheses import Hypotheses
-from coop_localization.estimation.inputs.observation import Observation
 from coop_localization.estimation.filter.sigma_points import unscented_update
-from coop_localization.estimation.filter.track import Correction, Outcome, Track
+from coop_localization.estimation.filter.track import Correction, Outcome, Surroundings, Track
+from coop_localization.estimation.inputs.observation import Observation
 from coop_localization.estimation.models.layout import Layout
 from coop_localization.site.settings import Site
 
@@ -23,7 +23,7 @@ class SigmaPointBP:
     def start(self, time: float, mean: Array, covariance: Array) -> Track:
         return Track(time, Hypotheses.single(mean, covariance), Layout())
 
-    def predict(self, track: Track, time: float, noise_key: int | None) -> Track:
+    def predict(self, track: Track, time: float, around: Surroundings) -> Track:
         mean, covariance = track.hypotheses.moments
         step = motion.transition(time - track.time)
         noise = motion.process_noise(self._density, time - track.time)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from coop_localization.clocks import TOO_LATE
 from coop_localization.datatypes import Array
 from coop_localization.estimation import constants as c
-from coop_localization.estimation.filter.track import Method, Outcome, Track
+from coop_localization.estimation.filter.track import Method, Outcome, Surroundings, Track
 from coop_localization.estimation.inputs.observation import Observation
 
 
@@ -14,7 +14,7 @@ from coop_localization.estimation.inputs.observation import Observation
 class _Step:
     time: float
     observations: list[Observation]
-    noise_key: int | None
+    around: Surroundings
     track: Track  # after it
 
 
@@ -23,18 +23,18 @@ class Timeline:
 
     def __init__(self, method: Method, track: Track) -> None:
         self._method = method
-        self._steps = [_Step(track.time, [], None, track)]
+        self._steps = [_Step(track.time, [], Surroundings(), track)]
 
     @property
     def track(self) -> Track:
         return self._steps[-1].track
 
-    def append(self, track: Track, observations: list[Observation], noise_key: int | None) -> None:
-        self._steps.append(_Step(track.time, observations, noise_key, track))
+    def append(self, track: Track, observations: list[Observation], around: Surroundings) -> None:
+        self._steps.append(_Step(track.time, observations, around, track))
         while self._steps[1].time < track.time - TOO_LATE:
             del self._steps[0]
 
-    def insert(self, late: list[Observation], noise_key: int | None) -> list[Outcome]:
+    def insert(self, late: list[Observation], around: Surroundings) -> list[Outcome]:
         """Put each observation into a step of its time, and redo all from the earliest of those."""
         steps, earliest = self._steps, len(self._steps)
         for seen in sorted(late, key=lambda seen: seen.reading.time):
@@ -42,13 +42,13 @@ class Timeline:
             index = bisect.bisect_left(steps, time - c.UPDATE_INTERVAL, 1, key=lambda one: one.time)
             if index == len(steps) or steps[index].time > time + c.UPDATE_INTERVAL:
                 # Samples of different steps need different noise.
-                key = None if noise_key is None else -round(time / c.UPDATE_INTERVAL)
-                steps.insert(index, _Step(time, [], key, steps[index - 1].track))
+                keyed = around._replace(noise_key=-round(time / c.UPDATE_INTERVAL))
+                steps.insert(index, _Step(time, [], keyed, steps[index - 1].track))
             steps[index].observations = [*steps[index].observations, seen]
             earliest = min(earliest, index)
         outcomes: dict[int, Outcome] = {}
         for before, step in zip(steps[earliest - 1 :], steps[earliest:], strict=False):
-            track = self._method.predict(before.track, step.time, step.noise_key)
+            track = self._method.predict(before.track, step.time, step.around)
             step.track, found = self._method.correct(track, step.observations)
             outcomes.update(zip(map(id, step.observations), found, strict=True))
         return [outcomes[id(seen)] for seen in late]

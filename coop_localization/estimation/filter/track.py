@@ -8,13 +8,14 @@ from coop_localization.datatypes import Array
 from coop_localization.estimation.filter.hypotheses import Hypotheses
 from coop_localization.estimation.inputs.observation import Observation
 from coop_localization.estimation.models.layout import Layout
+from coop_localization.estimation.network.gauge import Pivot
 
 
 class Manoeuvre(NamedTuple):
-    """Along each axis. See models/processes.py."""
+    """How hard the body moves. See models/processes.py."""
 
-    sums: Array = np.zeros(3)  # m, of the latest corrections
-    variances: Array = np.zeros(3)  # m², that those sums should have
+    scores: Array = np.zeros(3)  # 1/m along each axis, summed over the latest updates
+    variances: Array = np.zeros(3)  # 1/m², that those sums should have
     vigour: tuple[float, float] = (1.0, 1.0)  # times the usual density: level, and vertical
 
 
@@ -27,6 +28,15 @@ class Track(NamedTuple):
     is_new: bool = True  # no range has been used on it
     manoeuvre: Manoeuvre = Manoeuvre()
     common_bias: float | None = None  # m that the anchors' own links show; the state has the rest
+
+
+class Surroundings(NamedTuple):
+    """What a prediction needs to know of the other robots."""
+
+    cooperating: bool = False  # then the track carries error samples
+    common_bias: float | None = None  # m, as the anchors' own links show it
+    pivot: Pivot | None = None
+    noise_key: int = 0  # draws the samples' process noise, alike on every robot
 
 
 class Outcome(NamedTuple):
@@ -54,8 +64,7 @@ class Method(Protocol):
 
     def start(self, time: float, mean: Array, covariance: Array) -> Track: ...
 
-    def predict(self, track: Track, time: float, noise_key: int | None) -> Track:
-        """With a key, the track carries error samples, whose process noise that key draws."""
+    def predict(self, track: Track, time: float, around: Surroundings) -> Track: ...
 
     def correct(self, track: Track, observations: list[Observation]) -> Correction: ...
 

@@ -7,12 +7,9 @@ from numpy.typing import NDArray
 
 from coop_localization.datatypes import Array
 from coop_localization.estimation import constants as c
-from coop_localization.estimation.filter.hypotheses import MATTERS, Hypotheses
+from coop_localization.estimation.filter.hypotheses import Hypotheses
 from coop_localization.estimation.filter.tails import Tails, weigh_tails
 from coop_localization.estimation.models.interfaces import Line, Measurements
-
-_ITERATIONS = 5
-_SETTLED = 0.1  # a linearisation error below this share of the noise variance ends the iteration
 
 
 class Fit(NamedTuple):
@@ -37,13 +34,13 @@ def update(
     """Iterated posterior linearisation: each round fits the measurements over the last round's
     result, then updates the prior afresh, so that none counts twice.
 
-    The `considered` states keep their means. `novelty` is the share of the evidence that is new.
-    `chances` (H, M, 3) replace those of the measurements.
+    The `considered` states get only a sliver of their gain. `novelty` is the share of the evidence
+    that is new. `chances` (H, M, 3) replace those of the measurements.
     """
     means, covariances, weights = prior.means, prior.covariances, prior.weights
     identity, log_evidence = np.eye(len(measured.noise)), 0.0
     chances = measured.chances[None] if chances is None else chances
-    for _ in range(_ITERATIONS):
+    for _ in range(c.ITERATIONS):
         about, line = means, measured.linearise(means, covariances)
         slopes, innovations = line.slopes, line.misses
         if about is not prior.means:
@@ -51,15 +48,15 @@ def update(
         noise = measured.noise + line.bends
         projected = slopes @ prior.covariances  # (H, M, n)
         expected = projected @ slopes.swapaxes(1, 2) + (noise + line.foreign)[:, None] * identity
-        tails = weigh_tails(innovations, expected, measured.noise, chances)
+        tails = weigh_tails(innovations, expected, measured, chances)
         misses, innovations = innovations, tails.innovations
 
         gains = projected.swapaxes(1, 2) @ tails.precisions
         learnt = gains @ projected
         if len(considered):
-            # With no gain on these states, only their block of the covariance stays as it was.
-            gains[:, considered] *= c.BETA
-            learnt[:, considered[:, None], considered] *= 1 - (1 - c.BETA)**2
+            # A smaller gain on these states changes only their own block of the covariance.
+            gains[:, considered] *= c.CONSIDERED_GAIN
+            learnt[:, considered[:, None], considered] *= 1 - (1 - c.CONSIDERED_GAIN) ** 2
         means = prior.means + (gains @ innovations[..., None])[..., 0]
         covariances = prior.covariances - learnt
         covariances = 0.5 * (covariances + covariances.swapaxes(1, 2))
@@ -75,8 +72,8 @@ def update(
         bends = line.bends / scale
         steps = means[:, :3] - about[:, :3]
         strayed = (np.einsum("hi,hi->h", steps, steps)[:, None] * line.curvatures / 2) ** 2 / scale
-        unsettled = (strayed + bends if about is prior.means else strayed).max(axis=1) > _SETTLED
-        if not (unsettled & (weights > MATTERS * weights.max())).any():
+        unsettled = (strayed + bends if about is prior.means else strayed).max(axis=1) > c.BENT / 2
+        if not (unsettled & (weights > c.MATTERS * weights.max())).any():
             break
     posterior = Hypotheses(weights, means, covariances)
     return Fit(posterior, line, misses, gains, noise + tails.added, bends, tails, log_evidence)

@@ -3,9 +3,7 @@
 from collections import deque
 from statistics import median
 
-_LARGEST_BIAS = 1.5  # m; more than this is a misplaced anchor or a blocked link
-_MEMORY = 25  # ranges a link
-_LEAST_RANGES = 3
+from coop_localization.estimation import constants as c
 
 
 class AnchorLinkBias:
@@ -15,14 +13,14 @@ class AnchorLinkBias:
         self._changed: set[str] = set()
 
     def add(self, link: str, error: float) -> None:
-        if abs(error) <= _LARGEST_BIAS:
-            self._errors.setdefault(link, deque(maxlen=_MEMORY)).append(error)
+        if abs(error) <= 3 * c.DETOUR:  # more is a misplaced anchor or a blocked link
+            self._errors.setdefault(link, deque(maxlen=4 * c.LINK_RANGES)).append(error)
             self._changed.add(link)
 
     def value(self) -> float | None:
         """The median over links, m, so that one bad anchor does not count."""
         for link in self._changed:
-            if len(self._errors[link]) >= _LEAST_RANGES:
+            if len(self._errors[link]) > 2:
                 self._medians[link] = median(self._errors[link])
         self._changed.clear()
         return median(self._medians.values()) if self._medians else None

@@ -10,36 +10,40 @@ from coop_localization.clocks import TOO_LATE
 from coop_localization.datatypes import Array, Range, Verdict
 from coop_localization.estimation import constants as c
 from coop_localization.estimation.inputs.anchor_bias import AnchorLinkBias
-from coop_localization.estimation.inputs.observation import Reading
+from coop_localization.estimation.inputs.observation import Mounting, Reading
 from coop_localization.estimation.inputs.repeats import RepeatFilter
 from coop_localization.estimation.inputs.stamps import Stamps
 from coop_localization.site.settings import Radio, Site
 
-_LONGEST_RANGE = 1000.0  # m, where the site sets no limit
-_GATHERED = 0.099
-_MAX_PENDING = 64  # ranges a link
-
 
 class _Route(NamedTuple):
-    link: Reading
+    """What all ranges from one radio to another have in common."""
+
+    peer: str
+    link: str
     outgoing: bool  # this agent's radio is the source
     longest: float  # m
+    mounting: Mounting
     place: Array | None  # (3,) of a peer that stands at a surveyed place
 
 
 class RangeIntake:
     def __init__(
-        self, site: Site, name: str, drop: Callable[[Verdict], None], expected: Callable[[Array, float], float]
+        self,
+        site: Site,
+        name: str,
+        drop: Callable[[Verdict], None],
+        expected: Callable[[Array, float], float],
     ) -> None:
         """`expected(place, time)` is the range that the track predicts, m, or else NaN."""
         self._site = site
         self._name = name
-        self._expected = expected
-        self.stamps = Stamps(name)
         self._drop = drop
+        self._expected = expected
         self._routes: dict[tuple[str, str], _Route] = {}
         self._repeats = RepeatFilter()
         self.pending: dict[str, list[Reading]] = {}  # by link
+        self.stamps = Stamps(name)
         self.anchor_bias = AnchorLinkBias()
 
     def add(self, measured: Range, now: float) -> str | None:
@@ -48,40 +52,49 @@ class RangeIntake:
         route = self._routes.get((source, target)) or self._find_route(measured, now)
         if route is None:
             return None
-        link, outgoing, longest, place = route
-        stamped = math.isfinite(stamp)
+        peer, _, outgoing, longest, mounting, place = route
 
         def miss_at(time: float) -> float:
-            if place is None:
-                return math.nan
-            return distance - link.known_bias - self._expected(place, time)
+            expected = math.nan if place is None else self._expected(place, time)
+            return distance - mounting.bias - expected
 
-        time = self.stamps.align(link.peer, outgoing, stamp, now, miss_at) if stamped else now
+        stamped = math.isfinite(stamp)
+        time = self.stamps.align(peer, outgoing, stamp, now, miss_at) if stamped else now
         if not (stamped and math.isfinite(distance)):
             fault: str | None = "not_finite"
         elif not 0.0 < distance <= longest:
             fault = "not_positive" if distance <= 0.0 else "too_long"
-        elif not 0.0 <= variance < _LONGEST_RANGE**2:
+        elif not 0.0 <= variance < c.LONGEST_RANGE**2:
             fault = "bad_variance"
         else:
             fault = "late" if now - time > TOO_LATE else self._queue(route, measured, time)
         if fault:
-            self._drop(Verdict(time, self._name, link.peer, distance, fault))
-        return link.peer
+            self._drop(Verdict(time, self._name, peer, distance, fault))
+        return peer
 
     def take(self) -> list[list[Reading]]:
-        """Empty the queue into batches, each of one link and about one time."""
+        """Empty the queue into batches, each of one link and about one time, newest first."""
         queued, self.pending = self.pending.values(), {}
         batches: list[list[Reading]] = []
         for readings in queued:
-            readings.sort(reverse=True)
-            batches.append(readings[:1])
-            for reading in readings[1:]:
-                if reading.time > batches[-1][0].time - _GATHERED:
-                    batches[-1].append(reading)
-                else:
-                    batches.append([reading])
+            newest = math.inf
+            for reading in sorted(readings, reverse=True):
+                if newest - reading.time > 2 * c.UPDATE_INTERVAL - c.SAME_EXCHANGE:
+                    newest = reading.time
+                    batches.append([])
+                batches[-1].append(reading)
         return batches
+
+    def _queue(self, route: _Route, measured: Range, time: float) -> str | None:
+        peer, link, outgoing, _, mounting, place = route
+        kind = self._repeats.classify(link, time, measured.distance, outgoing, place is not None)
+        if kind in ("duplicate", "frozen"):
+            return kind
+        batch = self.pending.setdefault(link, [])
+        if len(batch) >= c.MOST_QUEUED:
+            return "too_many"
+        batch.append(Reading(time, peer, link, *measured[3:], mounting, kind == "zigzag"))
+        return None
 
     def _find_route(self, measured: Range, now: float) -> _Route | None:
         """The route of a range between this agent and another robot; any other is dealt with."""
@@ -99,65 +112,44 @@ class RangeIntake:
             time = measured.time if abs(now - measured.time) <= TOO_LATE else now
             self._drop(Verdict(time, self._name, peer, measured.distance, fault))
             return None
-        fixed = self._site.robots[far[0]].located_by == "survey"
-        link = self._link(own[1], *far, fixed)
-        place = np.add(self._site.anchors[far[0]].position, link.antenna_shift) if fixed else None
-        route = _Route(link, outgoing, self._longest(far[0]), place)
+        peer, radio = far
+        fixed = self._site.robots[peer].located_by == "survey"
+        mounting = self._mounting(own[1], radio, fixed)
+        place = np.add(self._site.anchors[peer].position, mounting.shift) if fixed else None
+        link = _link_name(own[1], radio)
+        route = _Route(peer, link, outgoing, self._longest(peer), mounting, place)
         self._routes[measured.source, measured.target] = route
         return route
 
     def _longest(self, peer: str) -> float:
         """Well past any range that this link can truly have, m."""
         reach, bounds = self._site.ranging.reach, self._site.bounds
-        anchor = self._site.anchors.get(peer)
         if reach is not None:
-            return 2 * reach + 10.0
+            return 2 * (reach + c.WILD_SIGMA)
         if bounds is None:
-            return _LONGEST_RANGE
-        across = math.dist(bounds.min, bounds.max)
+            return c.LONGEST_RANGE
+        across, anchor = math.dist(bounds.min, bounds.max), self._site.anchors.get(peer)
         if anchor is not None and anchor.mobile:
-            return _LONGEST_RANGE + across
-        return 2 * across + 10.0 + (math.dist(anchor.position, bounds.min) if anchor else 0.0)
+            return c.LONGEST_RANGE + across
+        away = math.dist(anchor.position, bounds.min) if anchor else 0.0
+        return 2 * (across + c.WILD_SIGMA) + away
 
-    def _queue(self, route: _Route, measured: Range, time: float) -> str | None:
-        link, outgoing, _, place = route
-        fixed = place is not None
-        kind = self._repeats.classify(link.link, time, measured.distance, outgoing, fixed)
-        if kind in ("duplicate", "frozen"):
-            return kind
-        batch = self.pending.setdefault(link.link, [])
-        if len(batch) >= _MAX_PENDING:
-            return "too_many"
-        batch.append(Reading(time, link.peer, link.link, *measured[3:], *link[5:9], self._repeats.zigzag))
-        return None
-
-    def _link(self, own: Radio, peer: str, far: Radio, fixed: bool) -> Reading:
-        """What all readings between two radios have in common."""
-        east, north = far.offset[:2] if fixed else (0.0, 0.0)  # else its heading is unknown
-        turns = self._site.agents[self._name].shows_heading and self._site.estimator.method == "mixture"
-        turning = (() if turns else own.offset[:2]) + (() if fixed else far.offset[:2])
-        return Reading(
-            time=0.0,
-            peer=peer,
-            link=_link_name(own, far),
-            distance=0.0,
-            variance=0.0,
-            known_bias=own.bias + far.bias,
-            antenna_shift=(east, north, far.offset[2] - own.offset[2]),
-            offset_variance=0.5 * sum(length**2 for length in turning),
-            arm=own.offset[:2] if turns else (0.0, 0.0),
-        )
+    def _mounting(self, own: Radio, far: Radio, fixed: bool) -> Mounting:
+        site, nothing = self._site, (0.0, 0.0)
+        turned = site.agents[self._name].shows_heading and site.estimator.method == "mixture"
+        arm, level = own.offset[:2] if turned else nothing, far.offset[:2] if fixed else nothing
+        unknown = math.dist(own.offset[:2], arm) ** 2 + math.dist(far.offset[:2], level) ** 2
+        shift = *level, far.offset[2] - own.offset[2]
+        return Mounting(own.bias + far.bias, shift, arm, unknown / 2)
 
     def _add_between_others(
         self, source: tuple[str, Radio], target: tuple[str, Radio], distance: float
     ) -> None:
-        antennas = []
-        for name, radio in (source, target):
-            anchor = self._site.anchors.get(name)
-            if anchor is None or anchor.mobile:
-                return
-            antennas.append([a + b for a, b in zip(anchor.position, radio.offset, strict=True)])
-        if source[0] != target[0] and distance > 0.0:
+        ends = source, target
+        if source[0] == target[0] or not distance > 0.0:
+            return
+        if all(self._site.robots[name].located_by == "survey" for name, _ in ends):
+            antennas = (np.add(self._site.anchors[name].position, r.offset) for name, r in ends)
             error = distance - source[1].bias - target[1].bias - math.dist(*antennas)
             self.anchor_bias.add(_link_name(source[1], target[1]), error)
 

@@ -3,6 +3,16 @@
 from typing import NamedTuple
 
 from coop_localization.datatypes import Array
+from coop_localization.estimation import constants as c
+
+
+class Mounting(NamedTuple):
+    """What the site file says of the two radios of a link."""
+
+    bias: float  # m
+    shift: tuple[float, float, float]  # m; where to take the peer to be, for the antennas' offsets
+    arm: tuple[float, float]  # m forward and left to the own antenna, if a heading turns it
+    variance: float  # m², from offsets in unknown directions
 
 
 class Reading(NamedTuple):
@@ -13,12 +23,10 @@ class Reading(NamedTuple):
     link: str  # names the pair of radios; the same at both ends
     distance: float  # m, as reported
     variance: float  # m², of its noise; at first only what its source states
-    known_bias: float  # m, from the site file
-    antenna_shift: tuple[float, float, float]  # m; where to take the peer to be, for the offsets
-    offset_variance: float  # m², from antenna offsets in unknown directions
-    arm: tuple[float, float]  # m forward and left to the own antenna, where the heading turns it
+    mounting: Mounting
     zigzag: float = 0.0  # 1 if its link has just jumped there and back, as no body can
     chances: tuple[float, float, float] = (1.0, 0.0, 0.0)  # of being sound, blocked or wild
+    echo: float = 0.0  # m² of its variance that is not scatter, but the price of errors repeating
     novelty: float = 1.0  # share of its error that the link's last range did not have too
 
 
@@ -40,7 +48,7 @@ class Observation(NamedTuple):
 
     @property
     def distance(self) -> float:
-        return max(self.reading.distance - self.reading.known_bias, 1e-3)
+        return max(self.reading.distance - self.reading.mounting.bias, c.RESOLUTION)
 
     @property
     def variance(self) -> float:

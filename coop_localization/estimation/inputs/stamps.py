@@ -22,14 +22,16 @@ class _Link:
     peer: str
     outgoing: bool  # the agent's own radio reports it
     far_off: ClockAligner = field(default_factory=ClockAligner)
-    arrivals: deque[tuple[float, float]] = field(default_factory=deque)  # delay, and when
+    arrivals: deque[tuple[float, float]] = field(  # each one's delay, and its time
+        default_factory=lambda: deque(maxlen=c.MOST_QUEUED)
+    )
     delay: float = 0.0  # s, the least of those, if it is steady and matters
     evidence: float = 0.0  # m², by which the ranges fit better with that delay taken off
 
     @property
     def shift(self) -> float:
         # Nothing is measured in the future.
-        return self.delay if self.delay < 0.0 or self.evidence > c.BLOCKED_SIGMA**2 else 0.0
+        return self.delay if self.delay < 0.0 or self.evidence > c.DETOUR**2 else 0.0
 
 
 class Stamps:
@@ -45,18 +47,20 @@ class Stamps:
         if link is None:
             link = self._links[peer, outgoing] = _Link(peer, outgoing)
         aligned, delay, arrivals = link.far_off.align(_WHO, stamp, now), now - stamp, link.arrivals
-        if not (c.SAME_TIME < abs(delay) and -TOLERANCE <= delay < TOO_LATE - c.SAME_TIME and stamp):
+        if not (
+            abs(delay) > c.SAME_TIME and -TOLERANCE <= delay < TOO_LATE - c.SAME_TIME and stamp
+        ):
             link.delay = 0.0
             arrivals.clear()
             return aligned
         arrivals.append((delay, now))
-        while arrivals[0][1] < now - c.RECENT and len(arrivals) > 2 or len(arrivals) > 64:
+        while len(arrivals) > 2 and arrivals[0][1] < now - c.RECENT:
             arrivals.popleft()
         link.delay = min(arrivals)[0] if now - arrivals[0][1] > c.SAME_TIME else 0.0
         if link.delay > 0.0:
             gain = miss_at(stamp) ** 2 - miss_at(stamp + link.delay) ** 2
             if not math.isnan(gain):
-                step, most = c.BLOCKED_SIGMA**2 / 4, 4 * c.BLOCKED_SIGMA**2  # no one range decides
+                step, most = c.DETOUR**2 / 4, 4 * c.DETOUR**2  # no one range decides
                 link.evidence = min(max(link.evidence + min(max(gain, -step), step), -most), most)
         return stamp + link.shift
 
@@ -82,8 +86,8 @@ def _finding(link: _Link) -> Finding | None:
         return Finding("clock", _WHO, text)
     if link.delay > TOLERANCE:
         text = (
-            f"The ranges of {_WHO} arrive {link.delay:.1f} s after their stamps, and count at those "
-            "stamps. If they do not take that long, synchronise the hosts."
+            f"The ranges of {_WHO} arrive {link.delay:.1f} s after their stamps, and count at "
+            "those stamps. If they do not take that long, synchronise the hosts."
         )
         return Finding("delay", _WHO, text)
     return next(iter(link.far_off.findings()), None)

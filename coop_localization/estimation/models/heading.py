@@ -15,10 +15,7 @@ from coop_localization.estimation.models.interfaces import Transition
 from coop_localization.estimation.models.layout import Block
 
 HEADING = "heading"
-
-
-def heading_block(name: str) -> Block:
-    return Block(HEADING, 2, 0.5)
+HEADING_BLOCK = Block(HEADING, 2, 0.5)
 
 
 def turning(x: float, y: float) -> Array:
@@ -31,7 +28,7 @@ class FreeTurning:
 
     def fill(self, transition: Transition, track: Track, dt: float) -> None:
         if (at := track.layout.start.get(HEADING)) is not None:
-            diffuse(transition, track, at, c.TURN_NOISE * dt, c.RADIAL * dt)
+            diffuse(transition, track, at, c.TURN_NOISE * dt, c.STRETCH_NOISE * dt)
 
 
 def diffuse(transition: Transition, track: Track, at: int, angle: float, scale: float) -> None:

@@ -34,6 +34,10 @@ class Measurements(Protocol):
         """(M,), the variance that is new in each."""
 
     @property
+    def echo(self) -> Array:
+        """(M,), the part of that which only keeps errors that repeat from counting as new."""
+
+    @property
     def lasting(self) -> Array:
         """(M,), the variance of each one's own errors that are in the state."""
 

@@ -35,7 +35,8 @@ class FreeMotion:
         """Of the acceleration along each axis, m²/s³."""
         level, vertical = track.manoeuvre.vigour
         x, y, z = self._usual
-        return [x * level, y * level, z + (c.STAIRS_NOISE if self._walks else z) * (vertical - 1)]
+        climbing = c.STAIRS_NOISE if self._walks else z
+        return [x * level, y * level, z + climbing * (vertical - 1.0)]
 
     def fill(self, transition: Transition, track: Track, dt: float) -> None:
         matrix, root = transition
@@ -51,19 +52,21 @@ class FreeMotion:
             matrix[5, 5] = math.exp(-dt / c.CLIMB_TIME)
 
 
-def after_correction(track: Track, shift: Array, expected: Array) -> Manoeuvre:
-    """What a correction (3,) of the position, with its expected variance (3,), shows of the body.
+def after_correction(track: Track, scores: Array, information: Array) -> Manoeuvre:
+    """What an update shows of the body, from the slope (3,) of its log-likelihood along each axis
+    and that slope's variance (3,).
 
-    Corrections are white while the motion model holds. A run of them in one direction means that
+    The slopes are white while the motion model holds. A run of them in one direction means that
     the body turns or climbs harder than the model allows.
     """
     dt, (sums, variances, vigour) = track.interval, track.manoeuvre
-    kept = math.exp(-dt / c.MANOEUVRE_ONSET)
-    sums, variances = kept * sums + shift, kept * kept * variances + np.maximum(expected, 0.0)
+    kept, lasts = math.exp(-dt / c.MANOEUVRE_ONSET), math.exp(-dt / c.MANOEUVRE_TIME)
+    sums, variances = kept * sums + scores, kept * kept * variances + information
     x, y, z = (sums * sums / (variances + 1e-12)).tolist()
-    lasts = math.exp(-dt / c.MANOEUVRE_TIME)
+    # Two level axes together pass 2 sigma often, at little cost. A height set free loses much.
+    excesses = (x + y) / 2.0**2 - 1.0, z / 3.0**2 - 1.0
     level, vertical = (
-        min(1 + lasts * (old - 1) + old * (1 - kept) * c.MR * min(max(score - 1, 0), c.CAP), 30.0)
-        for old, score in zip(vigour, ((x + y) / c.MANOEUVRE_T, z / c.MZ), strict=True)
+        min(1 + lasts * (old - 1) + old * (1 - kept) * min(max(excess, 0.0), 3.0), c.MOST_VIGOUR)
+        for old, excess in zip(vigour, excesses, strict=True)
     )
     return Manoeuvre(sums, variances, (level, vertical))

@@ -1,13 +1,18 @@
 """The measurement model of ranges: z = (1 + s) |x − p − e| + b + l + w."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from coop_localization.datatypes import SAMPLE_COUNT, Array
+from coop_localization.estimation import constants as c
+from coop_localization.estimation.filter.hypotheses import Hypotheses
 from coop_localization.estimation.filter.sigma_points import regress_distances, square_root
 from coop_localization.estimation.filter.track import Track
 from coop_localization.estimation.inputs.observation import Observation
-from coop_localization.estimation.models.interfaces import Line
 from coop_localization.estimation.models.heading import HEADING, turning
+from coop_localization.estimation.models.interfaces import Line
 from coop_localization.estimation.models.links import SCALE, pose_block
 
 _IDENTITY = np.eye(3)
@@ -33,21 +38,32 @@ class Ranges:
                 agents.append(row)
                 known = common / 2 + seen.peer_bias
             if bias in start:
-                self.bias_map[row, start[bias]] = own_share(track) if seen.is_agent else 1.0
+                self.bias_map[row, start[bias]] = _own_share(track) if seen.is_agent else 1.0
             if reading.link in start:
                 self.bias_map[row, start[reading.link]] = 1.0
                 lasting = layout.blocks[reading.link].variance
             if seen.survey_variance and (pose := start.get(pose_block(reading.peer))):
                 self._place_map[row, :, pose : pose + 3] = -_IDENTITY
                 lasting += seen.survey_variance
-            if any(reading.arm):
-                self._place_map[row, :2, start[HEADING] : start[HEADING] + 2] = turning(*reading.arm)
+            if any(reading.mounting.arm):
+                self._place_map[row, :2, start[HEADING] : start[HEADING] + 2] = turning(
+                    *reading.mounting.arm
+                )
             age = reading.time - track.time
             noise = seen.variance + density / 3 * abs(age) ** 3
-            rows.append((max(seen.distance - known, 0.01), age, noise, lasting, *reading.chances))
+            rows.append(
+                (
+                    max(seen.distance - known, c.RESOLUTION),
+                    age,
+                    noise,
+                    reading.echo,
+                    lasting,
+                    *reading.chances,
+                )
+            )
         table = np.array(rows)
-        self.distances, ages, self.noise, self.lasting = table.T[:4]
-        self.chances = table[:, 4:]
+        self.distances, ages, self.noise, self.echo, self.lasting = table.T[:5]
+        self.chances = table[:, 5:]
         self._place_map[..., :3] = _IDENTITY
         self._place_map[..., 3:6] = ages[:, None, None] * _IDENTITY
 
@@ -87,15 +103,49 @@ class Ranges:
             theirs = np.array([seen.errors for seen in agents])
             apart = square_root(own) @ track.samples[:3] - theirs
             unshared = np.einsum("mik,mik->m", apart, apart) / SAMPLE_COUNT
-            self.spreads[rows] = np.sqrt(np.minimum(unshared / (own.trace() + sizes[rows]) + 1e-4, 1))
+            self.spreads[rows] = np.sqrt(
+                np.minimum(unshared / (own.trace() + sizes[rows]) + 1e-4, 1)
+            )
         # The range also curves over the peer's own error.
         sizes = sizes * self.spreads**2
         self.noise = self.noise + sizes**2 / (8 * self.distances**2 + 4 * sizes)
 
 
-def own_share(track: Track) -> float:
+def _own_share(track: Track) -> float:
     """Of the common bias in the state, the part that is the agent's own radio's.
 
     Where the anchors' links show theirs it is all, and else the two ends count as equal.
     """
     return 0.5 if track.common_bias is None else 1.0
+
+
+class Calibration(NamedTuple):
+    """What a track holds of the errors that all its ranges to anchors share."""
+
+    bias: float = 0.0  # m
+    bias_sigma: float = 0.0
+    scale: float = 0.0
+    scale_sigma: float = 0.0
+    own_bias: float = 0.0  # m, the part of the bias that is the agent's own radio's
+
+
+def calibration_of(track: Track, bias: str) -> Calibration:
+    if bias not in track.layout.start:
+        return Calibration()
+    (mean, covariance), common = track.hypotheses.moments, track.common_bias or 0.0
+    (own, own_sigma), scale = (
+        (float(mean[at]), math.sqrt(abs(covariance[at, at])))
+        for at in (track.layout.start[bias], track.layout.start[SCALE])
+    )
+    return Calibration(own + common, own_sigma, *scale, _own_share(track) * own + common / 2)
+
+
+def with_common_bias(track: Track, bias: str, common: float) -> Track:
+    """News of the anchors' bias changes the prior mean of the agent's, which moves the state as
+    far as it still rests on that prior."""
+    before, at = track.hypotheses, track.layout.start[bias]
+    change = common - (track.common_bias or 0.0)
+    means = before.means + before.covariances[:, at] * (change / c.COMMON_BIAS_AT_FIRST**2)
+    means[:, at] -= change
+    after = Hypotheses(before.weights, means, before.covariances)
+    return track._replace(hypotheses=after, common_bias=common)

@@ -52,8 +52,7 @@ def _tempered_gains(track: Track, prior: Hypotheses, fit: Fit, keeps_height: boo
     slopes, layout, dt = fit.line.slopes, track.layout, track.interval
     slow = np.isfinite(layout.durations)
     slow[2] = slow[5] = keeps_height
-    # Errors that come from range biases last longer.
-    slow_time = c.SLOW_ERROR_TIME * (c.SLOW_FACTOR if len(layout.considered) else 1.0)
+    slow_time = c.BIASED_ERROR_TIME if len(layout.considered) else c.SLOW_ERROR_TIME
     inflation = c.NEIGHBOUR_ECHO + np.array([c.POSITION_ERROR_TIME, slow_time])[:, None, None] / dt
     variances = fit.noise + inflation * fit.line.foreign
     projected = slopes @ prior.covariances
@@ -63,5 +62,5 @@ def _tempered_gains(track: Track, prior: Hypotheses, fit: Fit, keeps_height: boo
     # An error that lasts spoils a position more than a velocity, so at high rates the velocity
     # gets back up to half of its gain.
     gains[:, 3:6] *= 1.0 + 0.5 * math.exp(-dt / c.POSITION_ERROR_TIME)
-    gains[:, layout.considered] *= c.BETA
+    gains[:, layout.considered] *= c.CONSIDERED_GAIN
     return gains

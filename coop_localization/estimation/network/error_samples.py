@@ -40,7 +40,9 @@ def draw_each(keys: Iterable[str]) -> Array:
 
 def first(name: str, layout: Layout, time: float) -> Array:
     """Whitened samples (n, K) of a robot that has had none."""
-    return np.concatenate((draw(f"start {name}", 6), on_meeting(layout, range(6, layout.size), time)))
+    return np.concatenate(
+        (draw(f"start {name}", 6), on_meeting(layout, range(6, layout.size), time))
+    )
 
 
 def on_meeting(layout: Layout, states: Iterable[int], time: float) -> Array:

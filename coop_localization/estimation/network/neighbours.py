@@ -8,16 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from coop_localization.datatypes import Belief, Status
-from coop_localization.estimation.network import error_samples
-from coop_localization.estimation.inputs.observation import Observation, Reading
 from coop_localization.estimation import constants as c
+from coop_localization.estimation.inputs.observation import Observation, Reading
+from coop_localization.estimation.network import error_samples
 from coop_localization.estimation.network.gauge import Pivot
 from coop_localization.site.settings import Site
 
-_ANCHOR_HISTORY = 32  # beliefs, to meet late ranges with the pose of their time
-_STALE_AGENT = 10.0  # s
 _IDENTITY = np.eye(3)
-_FAR_SURER = 1 / 3  # of the agent's own sigma
 
 
 class Neighbours:
@@ -26,7 +23,7 @@ class Neighbours:
         self._with_errors = with_errors
         self._agents: dict[str, Belief] = {}
         self._anchors: dict[str, deque[Belief]] = {}
-        self._held = False
+        self._held = False  # whether the group has two anchors or more
         self._last_held = math.inf  # when the group last had more than a pivot
 
     def hear(self, belief: Belief, time: float) -> bool:
@@ -34,14 +31,14 @@ class Neighbours:
         if time != belief.time:
             belief = replace(belief, time=time)
         if belief.name in self._site.anchors:
-            history = self._anchors.setdefault(belief.name, deque(maxlen=_ANCHOR_HISTORY))
+            history = self._anchors.setdefault(belief.name, deque(maxlen=c.MOST_QUEUED))
             history.append(belief)
             return True
         held = self.belief_of(belief.name)
         if held is not None:
             order, held_order = (belief.sequence, belief.round), (held.sequence, held.round)
             restarted = belief.sequence < held.sequence and time > held.time
-            if order <= held_order and not restarted and time - held.time < _STALE_AGENT:
+            if order <= held_order and not restarted and time - held.time < c.NEWS_TIME:
                 return False
         self._agents[belief.name] = belief
         return True
@@ -83,7 +80,7 @@ class Neighbours:
                 if belief is not None and _is_usable(belief, reading.time):
                     to_agents.append(reading)
             elif not anchor.mobile:
-                position = np.add(anchor.position, reading.antenna_shift)
+                position = np.add(anchor.position, reading.mounting.shift)
                 observations.append(Observation(reading, position, anchor.position_sigma**2))
             elif (observation := self._observe_mobile_anchor(reading)) is not None:
                 observations.append(observation)
@@ -101,7 +98,7 @@ class Neighbours:
             return None
         variances = belief.covariance.diagonal()
         drift = dt * dt * variances[3] + belief.acceleration_noise[0] * abs(dt) ** 3 / 3
-        position = belief.position + dt * belief.mean[3:] + reading.antenna_shift
+        position = belief.position + dt * belief.mean[3:] + reading.mounting.shift
         return Observation(reading, position, sum(variances[:3].tolist()) / 3, float(drift))
 
     def _observe_agents(self, readings: list[Reading], own_sigma: float) -> list[Observation]:
@@ -109,7 +106,7 @@ class Neighbours:
         means = np.array([belief.mean for belief in beliefs])
         covariances = np.array([belief.covariance for belief in beliefs])
         dt = np.array([r.time - b.time for r, b in zip(readings, beliefs, strict=True)])
-        shifts = [reading.antenna_shift for reading in readings]
+        shifts = [reading.mounting.shift for reading in readings]
         positions = means[:, :3] + dt[:, None] * means[:, 3:] + shifts
         errors = error_samples.errors_of(beliefs, covariances) if self._with_errors else None
         if dt.any():
@@ -134,13 +131,13 @@ class Neighbours:
             )
             for i, reading in enumerate(readings)
             if errors is None
-            or (self._held and (c.AMB or beliefs[i].status is not Status.AMBIGUOUS))
+            or self._held
             or sizes[i] < _largest_sigma(beliefs[i], reading.distance, own_sigma) ** 2
         ]
 
 
 def _is_usable(belief: Belief, time: float) -> bool:
-    return belief.status is not Status.LOST and abs(time - belief.time) <= _STALE_AGENT
+    return belief.status is not Status.LOST and abs(time - belief.time) <= c.NEWS_TIME
 
 
 def _largest_sigma(belief: Belief, distance: float, own_sigma: float) -> float:
@@ -148,8 +145,8 @@ def _largest_sigma(belief: Belief, distance: float, own_sigma: float) -> float:
 
     Beside a vague one the link's direction is unknown, and a line fitted to the range would claim
     information across it: a group without anchors would talk itself into certainty. Only an agent
-    that is far vaguer still can gain from it.
+    that is far vaguer still can gain from it, unless anchors hold the group.
     """
     if belief.status is Status.AMBIGUOUS:
         return c.VAGUE_ANGLE * distance
-    return max(c.VAGUE_SIGMA, c.VAGUE_ANGLE * distance, min(_FAR_SURER * own_sigma, distance))
+    return max(c.VAGUE_SIGMA, c.VAGUE_ANGLE * distance, min(own_sigma / 3, distance))

@@ -4,12 +4,8 @@ import math
 from collections.abc import Collection
 
 from coop_localization.datatypes import MAX_NEIGHBOURS, Belief
+from coop_localization.estimation import constants as c
 from coop_localization.site.settings import Site
-
-_FORGET_AFTER = 15.0  # s without a range
-_MEASURED_LATELY = 3.0  # s
-_REVIEW_INTERVAL = 1.0  # s
-_KEEP_BONUS = 0.8  # of the distance to a present peer, so that subscriptions do not flap
 
 
 class Peers:
@@ -64,20 +60,18 @@ class Peers:
     def expire(self, now: float) -> None:
         if now < self._next_review:
             return
-        self._next_review = now + _REVIEW_INTERVAL
+        self._next_review = now + 2 * c.REVIEW_INTERVAL
         self._heard = {
-            peer: heard for peer, heard in self._heard.items() if now - heard[0] <= _FORGET_AFTER
+            peer: heard for peer, heard in self._heard.items() if now - heard[0] <= c.LINK_MEMORY
         }
         self._measured_here = {
-            peer: time
-            for peer, time in self._measured_here.items()
-            if now - time <= _MEASURED_LATELY
+            peer: time for peer, time in self._measured_here.items() if now - time <= 1.5 * c.RECENT
         }
 
         def rank(peer: str) -> tuple[bool, float, str]:
             time, distance = self._heard[peer]
-            bonus = _KEEP_BONUS if peer in self.agents else 1.0
-            return now - time > _MEASURED_LATELY, distance * bonus, peer
+            bonus = 0.8 if peer in self.agents else 1.0  # so that subscriptions do not flap
+            return now - time > 1.5 * c.RECENT, distance * bonus, peer
 
         nearest = sorted(self._heard, key=rank)
         self.agents = set([peer for peer in nearest if peer in self._site.agents][:MAX_NEIGHBOURS])

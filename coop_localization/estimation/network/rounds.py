@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from coop_localization.datatypes import Array, Verdict
-from coop_localization.estimation.inputs.observation import Observation, Reading
+from coop_localization.estimation import constants as c
 from coop_localization.estimation.filter.track import Correction, Outcome, Track
-
-_WORTH_A_ROUND = 0.85  # a neighbour's variance must fall below this share of the one used
+from coop_localization.estimation.inputs.observation import Observation, Reading
 
 Batch = tuple[Reading, list[Reading]]  # a link's reading, and the ranges behind it
 
@@ -30,7 +29,7 @@ class Update:
         before = {seen.reading.link: seen.peer_variance for seen in self.observations}
         return any(
             seen.peer_variance + 3 * seen.variance
-            < _WORTH_A_ROUND * (before.get(seen.reading.link, math.inf) + 3 * seen.variance)
+            < c.WORTH_A_ROUND * (before.get(seen.reading.link, math.inf) + 3 * seen.variance)
             for seen in observations
         )
 
@@ -48,7 +47,10 @@ def verdicts(
         if (outcome := outcomes.get(id(combined))) is not None:
             word, miss = "outlier" if outcome.rejected else "used", outcome.miss
         else:
-            word, miss = "peer_not_located" if may_use(combined.peer) else "too_many_peers", math.nan
+            word, miss = (
+                "peer_not_located" if may_use(combined.peer) else "too_many_peers",
+                math.nan,
+            )
         for time, peer, _, distance, *_ in batch:
             own_miss = miss + distance - combined.distance
             yield Verdict(time, agent, peer, distance, word, own_miss, position)
