@@ -13,11 +13,11 @@ RESOLUTION = 1e-3  # m; no radio reports finer, and beside a wide prior less is 
 LONGEST_RANGE = 1000.0  # m; beyond any radio that we know
 
 # Its tails: a path may be blocked, which lengthens it, or a value may be wild.
-BLOCKED_CHANCE = 0.02  # of a range on a link that was clear; a body or a post is in the way
+BLOCKED_CHANCE = 0.04  # of a range on a link that was clear; a body or a post is in the way
 DETOUR = 0.5  # m, on average, round the obstacle or through it
 DETOUR_SIGMA = 0.4  # m
 BLOCKED_LOSS = 0.8  # share of ranges that a blocked path loses altogether
-WILD_CHANCE = 0.01  # of a far reflection, a collision of packets or a damaged digit
+WILD_CHANCE = 0.02  # of a far reflection, a collision of packets or a damaged digit
 WILD_SIGMA = 5.0  # m; as far off as a room is wide
 SPELL_CHANCE = 0.8  # that the very next range is of the same kind
 SPELL_TIME = 2.0  # s over which that fades; a passer-by takes this long

@@ -39,9 +39,10 @@ class Ranges:
                 known = common / 2 + seen.peer_bias
             if bias in start:
                 self.bias_map[row, start[bias]] = _own_share(track) if seen.is_agent else 1.0
+                lasting = c.COMMON_BIAS_SIGMA**2
             if reading.link in start:
                 self.bias_map[row, start[reading.link]] = 1.0
-                lasting = layout.blocks[reading.link].variance
+                lasting += layout.blocks[reading.link].variance
             if seen.survey_variance and (pose := start.get(pose_block(reading.peer))):
                 self._place_map[row, :, pose : pose + 3] = -_IDENTITY
                 lasting += seen.survey_variance
