@@ -164,7 +164,11 @@ class Agent:
         self._news[kind] = now, Finding(kind, self.name, text)
 
     def _with_neighbours(self, belief: Belief | None) -> Belief | None:
-        return belief and replace(belief, neighbours=self._peers.measured(MAX_NEIGHBOURS))
+        neighbours = self._peers.measured(MAX_NEIGHBOURS)
+        if belief is None or belief.neighbours == neighbours:
+            return belief
+        self._tracker.neighbours = neighbours
+        return replace(belief, neighbours=neighbours)
 
     def _forget_the_past(self) -> None:
         site = self._site
@@ -244,8 +248,10 @@ class Agent:
     def _replay_late_ranges(self, now: float) -> bool:
         """True if that changed the belief. Going back costs as many steps as it spans, so ranges
         that are very late wait for more of their kind."""
-        oldest = min((reading.time for reading, _ in self._late), default=None)
-        if oldest is None or now - self._last_replay < (self._reached() - oldest) / 4:
+        if not self._late:
+            return False
+        oldest = min(reading.time for reading, _ in self._late)
+        if now - self._last_replay < (self._reached() - oldest) / 4:
             return False
         batches, self._late, self._last_replay = self._late, [], now
         observations, outcomes = self._observe(batches, 0.0), []

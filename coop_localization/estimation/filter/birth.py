@@ -44,7 +44,7 @@ def cover_sphere(
         along = max(width, 16 * thickness)
         centre = ranges.peers[pivot]
         windowed, log_sum = _window(mean, covariance, centre, radius, cells, width, along)
-        fit = update(windowed, ranges, layout.considered)
+        fit = update(windowed, ranges, layout)
         weights = weigh_by_bounds(fit.posterior, bounds).weights
         supported = weights > 10 * c.NEGLIGIBLE * weights.max()
         cells = cells[supported]

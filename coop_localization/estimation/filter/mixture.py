@@ -51,13 +51,13 @@ class MixtureBP:
 
     def correct(self, track: Track, observations: list[Observation]) -> Correction:
         track = laid_out(track, self._links.meet(observations))
-        ranges, considered = self.ranges(track, observations), track.layout.considered
+        ranges = self.ranges(track, observations)
         novelty = sum(seen.reading.novelty for seen in observations) / len(observations)
         prior = shaping.linearisable(track, ranges, self._bounds)
-        fit = update(prior, ranges, considered, novelty)
+        fit = update(prior, ranges, track.layout, novelty)
         if branches := shaping.branched(prior, fit, ranges):
             prior, chances = branches
-            fit = update(prior, ranges, considered, novelty, chances)
+            fit = update(prior, ranges, track.layout, novelty, chances)
         posterior, samples = fit.posterior, track.samples
         if samples is not None:
             level = self._motion.keeps_height

@@ -19,7 +19,7 @@ def predicted(
 ) -> Track:
     """`unit_noise` (n, K) drives the error samples, if the track has any."""
     before, size, dt = track.hypotheses, track.layout.size, time - track.time
-    matrix, root = transition = Transition(np.eye(size), np.zeros((size, size)))
+    matrix, root = transition = Transition(track.layout.identity.copy(), np.zeros((size, size)))
     for process in processes:
         process.fill(transition, track, dt)
     covariances = matrix @ before.covariances @ matrix.T + root @ root.T

@@ -75,8 +75,7 @@ class Recovery:
         start = self._method.start(track.time, *self._near(track, miss)).hypotheses
         born, log_share = cover_sphere(*start.moments, layout, ranges, pivot, self._bounds)
         rival, held = (
-            update(prior, ranges, layout.considered, with_evidence=True)
-            for prior in (born, track.hypotheses)
+            update(prior, ranges, layout, with_evidence=True) for prior in (born, track.hypotheses)
         )
         rivals = weigh_by_bounds(rival.posterior, self._bounds)
         return rivals, log_share + rival.log_evidence - held.log_evidence

@@ -9,6 +9,9 @@ from coop_localization.datatypes import Array
 
 _SPREAD = math.sqrt(3.0)  # of the points of a 3-D position, in standard deviations
 _AXES = _SPREAD * np.vstack([np.eye(3), -np.eye(3)])
+_ONES, _MEAN = np.ones(3), np.full(6, 1 / 6)
+# From the six distances to how far each opposite pair's mean is from that of all, over √3.
+_BENDS = (np.vstack([np.eye(3), np.eye(3)]) / 2 - 1 / 6) / _SPREAD
 
 
 def square_root(covariance: Array) -> Array:
@@ -59,13 +62,11 @@ def regress_distances(
     (H, 3, 3), and `spreads` (M,) scale the sigma points of each link. Returns the mean distance
     (H, M), its slope (H, M, 3), and the variance (H, M) that the line leaves unexplained.
     """
-    factors = square_root(covariances)
-    offsets = (_AXES @ factors.swapaxes(1, 2))[:, None] * spreads[:, None, None]
+    offsets = (_AXES @ square_root(covariances).swapaxes(1, 2))[:, None] * spreads[:, None, None]
     points = separations[:, :, None] + offsets
-    distances = np.sqrt(np.einsum("hmpi,hmpi->hmp", points, points))
-    ahead, behind = distances[..., :3], distances[..., 3:]
-    slopes = ((ahead - behind) / ((2 * _SPREAD) * spreads[:, None])) @ np.linalg.inv(factors)
-    bends = 0.5 * (ahead + behind)
-    means = bends.sum(axis=2) / 3
-    bends -= means[..., None]
-    return means, slopes, np.einsum("hmp,hmp->hm", bends, bends) / 3
+    distances = np.sqrt((points * points) @ _ONES) + 1e-12
+    # For a Gaussian, the best slope is the mean gradient (Stein's lemma).
+    slopes = ((1 / 6 / distances)[:, :, None] @ points)[:, :, 0]
+    means = distances @ _MEAN
+    bends = distances @ _BENDS
+    return means, slopes, (bends * bends) @ _ONES

@@ -48,6 +48,7 @@ class Tracker:
         self._around = Surroundings()
         self._last_used = -math.inf
         self.latest: Belief | None = None  # as of the last update, with its error samples
+        self.neighbours: tuple[str, ...] = ()  # to name in its beliefs
         self.sequence = self._before = sequence
 
     def predict(self, time: float, around: Surroundings) -> Track:
@@ -160,6 +161,7 @@ class Tracker:
             self._method.acceleration_noise(track),
             modes=track.hypotheses.modes() if ambiguous else (),
             error_samples=None if track.samples is None else error_samples.encode(track.samples),
+            neighbours=self.neighbours,
             sequence=self.sequence,
             round=round,
             range_bias=calibration_of(track, self.links.bias).own_bias,

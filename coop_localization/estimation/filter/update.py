@@ -1,15 +1,18 @@
 """One update of every hypothesis by a set of measurements: iterated, and pure."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coop_localization.datatypes import Array
 from coop_localization.estimation import constants as c
 from coop_localization.estimation.filter.hypotheses import Hypotheses
 from coop_localization.estimation.filter.tails import Tails, weigh_tails
 from coop_localization.estimation.models.interfaces import Line, Measurements
+from coop_localization.estimation.models.layout import Layout
+
+_identity = cache(np.eye)
 
 
 class Fit(NamedTuple):
@@ -26,7 +29,7 @@ class Fit(NamedTuple):
 def update(
     prior: Hypotheses,
     measured: Measurements,
-    considered: NDArray[np.intp],
+    layout: Layout,
     novelty: float = 1.0,
     chances: Array | None = None,
     with_evidence: bool = False,
@@ -34,11 +37,10 @@ def update(
     """Iterated posterior linearisation: each round fits the measurements over the last round's
     result, then updates the prior afresh, so that none counts twice.
 
-    The `considered` states get only a sliver of their gain. `novelty` is the share of the evidence
-    that is new. `chances` (H, M, 3) replace those of the measurements.
+    `novelty` is the share of their evidence that is new. `chances` (H, M, 3) replace theirs.
     """
     means, covariances, weights = prior.means, prior.covariances, prior.weights
-    identity, log_evidence = np.eye(len(measured.noise)), 0.0
+    identity, log_evidence = _identity(len(measured.noise)), 0.0
     chances = measured.chances[None] if chances is None else chances
     for _ in range(c.ITERATIONS):
         about, line = means, measured.linearise(means, covariances)
@@ -52,13 +54,9 @@ def update(
         misses, innovations = innovations, tails.innovations
 
         gains = projected.swapaxes(1, 2) @ tails.precisions
-        learnt = gains @ projected
-        if len(considered):
-            # A smaller gain on these states changes only their own block of the covariance.
-            gains[:, considered] *= c.CONSIDERED_GAIN
-            learnt[:, considered[:, None], considered] *= 1 - (1 - c.CONSIDERED_GAIN) ** 2
+        covariances = prior.covariances - layout.learnt_shares * (gains @ projected)
+        gains *= layout.gain_shares
         means = prior.means + (gains @ innovations[..., None])[..., 0]
-        covariances = prior.covariances - learnt
         covariances = 0.5 * (covariances + covariances.swapaxes(1, 2))
         if len(prior) > 1 or with_evidence:
             misfits = (innovations[:, None] @ tails.precisions @ innovations[..., None])[:, 0, 0]

@@ -25,6 +25,7 @@ class _Link:
     arrivals: deque[tuple[float, float]] = field(  # each one's delay, and its time
         default_factory=lambda: deque(maxlen=c.MOST_QUEUED)
     )
+    calm: bool = False  # its last stamp was on time, so there is nothing to unlearn
     delay: float = 0.0  # s, the least of those, if it is steady and matters
     evidence: float = 0.0  # m², by which the ranges fit better with that delay taken off
 
@@ -46,6 +47,9 @@ class Stamps:
         link = self._links.get((peer, outgoing))
         if link is None:
             link = self._links[peer, outgoing] = _Link(peer, outgoing)
+        if link.calm and abs(now - stamp) <= c.SAME_TIME:
+            return stamp
+        link.calm = abs(now - stamp) <= c.SAME_TIME
         aligned, delay, arrivals = link.far_off.align(_WHO, stamp, now), now - stamp, link.arrivals
         if not (
             abs(delay) > c.SAME_TIME and -TOLERANCE <= delay < TOO_LATE - c.SAME_TIME and stamp

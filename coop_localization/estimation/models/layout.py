@@ -1,11 +1,14 @@
 """The state as named blocks, position and velocity first."""
 
 import math
+import zlib
 from collections.abc import Iterable
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+
+from coop_localization.estimation import constants as c
 
 
 class Block(NamedTuple):
@@ -15,7 +18,7 @@ class Block(NamedTuple):
     size: int = 1
     variance: float = 0.0  # of each state in the long run, with no measurement
     duration: float = math.inf  # s, its correlation time
-    considered: bool = False  # it widens the covariance, but is never estimated (Schmidt)
+    considered: bool = False  # it widens the covariance, but is hardly estimated (Schmidt)
     first_variance: float = 0.0  # at the start, if that is more
 
 
@@ -35,3 +38,9 @@ class Layout:
         self.variances, self.durations, considered, first = table.T
         self.first_variances = np.maximum(first, self.variances)
         self.considered = np.flatnonzero(considered)
+        self.keys = np.array([zlib.crc32(name.encode()) for name in self.names])
+        # A smaller gain on some states changes only their own block of the covariance.
+        withheld = considered * (1.0 - c.CONSIDERED_GAIN)
+        self.gain_shares = 1.0 - withheld[:, None]  # (n, 1)
+        self.learnt_shares = 1.0 - np.outer(withheld, withheld)  # (n, n)
+        self.identity = np.eye(self.size)

@@ -40,7 +40,7 @@ class Links:
 
     def describe(self, batch: list[Reading]) -> Reading:
         """A link's ranges of one moment, newest first, as one, with the errors to expect of it."""
-        time, peer, name, distance, variance, mounting, *_ = batch[0]
+        time, peer, name, distance, variance, mounting, zigzag, _, _, _ = batch[0]
         count = 1.0  # of two it takes the later, as their median would blend an outlier in
         if len(batch) > 2:
             times, _, _, distances, variances, *_ = zip(*batch, strict=True)
@@ -55,7 +55,8 @@ class Links:
         else:
             variance = max(variance, self._assumed) / count
         chances = link.chances(gap, self._busiest) if link else USUAL_CHANCES
-        zigzag = sum(reading.zigzag for reading in batch) / len(batch)
+        if len(batch) > 1:
+            zigzag = fmean([reading.zigzag for reading in batch])
         return Reading(
             time, peer, name, distance, variance + echo, mounting, zigzag, chances, echo, novelty
         )

@@ -19,8 +19,9 @@ class Drift:
         layout = track.layout
         if layout.size > 6:
             kept = np.exp(-dt / layout.durations)
-            np.fill_diagonal(transition.matrix, kept)
-            np.fill_diagonal(transition.root, np.sqrt(layout.variances * (1.0 - kept * kept)))
+            diagonal = slice(None, None, layout.size + 1)
+            transition.matrix.flat[diagonal] = kept
+            transition.root.flat[diagonal] = np.sqrt(layout.variances * (1.0 - kept * kept))
 
 
 class FreeMotion:

@@ -1,6 +1,7 @@
 """The measurement model of ranges: z = (1 + s) |x − p − e| + b + l + w."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from coop_localization.estimation.filter.track import Track
 from coop_localization.estimation.inputs.observation import Observation
 from coop_localization.estimation.models.heading import HEADING, turning
 from coop_localization.estimation.models.interfaces import Line
+from coop_localization.estimation.models.layout import Layout
 from coop_localization.estimation.models.links import SCALE, pose_block
 
 _IDENTITY = np.eye(3)
@@ -29,43 +31,23 @@ class Ranges:
         start, common = layout.start, track.common_bias or 0.0
         self._scale = start.get(SCALE)
         self.peers = np.array([seen.position for seen in observations])  # (M, 3)
-        self.bias_map = np.zeros((count, layout.size))  # picks each range's bias out of the state
-        self._place_map = np.zeros((count, 3, layout.size))  # and its place, less its peer's error
-        rows, agents = [], []
+        rows, agents, wiring = [], [], []
         for row, seen in enumerate(observations):
-            reading, known, lasting = seen.reading, common, 0.0
-            if seen.is_agent:
+            reading, known, share = seen.reading, common, 1.0
+            if seen.covariance is not None:
                 agents.append(row)
-                known = common / 2 + seen.peer_bias
-            if bias in start:
-                self.bias_map[row, start[bias]] = _own_share(track) if seen.is_agent else 1.0
-                lasting = c.COMMON_BIAS_SIGMA**2
-            if reading.link in start:
-                self.bias_map[row, start[reading.link]] = 1.0
-                lasting += layout.blocks[reading.link].variance
-            if seen.survey_variance and (pose := start.get(pose_block(reading.peer))):
-                self._place_map[row, :, pose : pose + 3] = -_IDENTITY
-                lasting += seen.survey_variance
-            if any(reading.mounting.arm):
-                self._place_map[row, :2, start[HEADING] : start[HEADING] + 2] = turning(
-                    *reading.mounting.arm
-                )
+                known, share = common / 2 + seen.peer_bias, _own_share(track)
+            pose = pose_block(reading.peer) if seen.survey_variance else ""
+            wiring.append((reading.link, pose, reading.mounting.arm, share))
             age = reading.time - track.time
             noise = seen.variance + density / 3 * abs(age) ** 3
-            rows.append(
-                (
-                    max(seen.distance - known, c.RESOLUTION),
-                    age,
-                    noise,
-                    reading.echo,
-                    lasting,
-                    *reading.chances,
-                )
-            )
+            distance = max(seen.distance - known, c.RESOLUTION)
+            rows.append((distance, age, noise, reading.echo, *reading.chances))
         table = np.array(rows)
-        self.distances, ages, self.noise, self.echo, self.lasting = table.T[:5]
-        self.chances = table[:, 5:]
-        self._place_map[..., :3] = _IDENTITY
+        self.distances, ages, self.noise, self.echo = table.T[:4]
+        self.chances = table[:, 4:]
+        self.bias_map, place_map, self.lasting = _maps(layout, bias, tuple(wiring))
+        self._place_map = place_map.copy()
         self._place_map[..., 3:6] = ages[:, None, None] * _IDENTITY
 
         # The share of the agent's error of position that each peer does not share.
@@ -112,6 +94,34 @@ class Ranges:
         self.noise = self.noise + sizes**2 / (8 * self.distances**2 + 4 * sizes)
 
 
+@lru_cache(maxsize=256)
+def _maps(
+    layout: Layout, bias: str, wiring: tuple[tuple[str, str, tuple[float, float], float], ...]
+) -> tuple[Array, Array, Array]:
+    """What picks each range's bias (M, n) out of the state; what picks its antenna's place less its
+    peer's error (M, 3, n); and the variance (M,) of those lasting errors.
+
+    `wiring` has for each range its link's block, its peer's, its arm, and its share of the bias.
+    """
+    start, count = layout.start, len(wiring)
+    biases, places = np.zeros((count, layout.size)), np.zeros((count, 3, layout.size))
+    lasting = np.zeros(count)
+    places[..., :3] = _IDENTITY
+    for row, (link, pose, arm, share) in enumerate(wiring):
+        if bias in start:
+            biases[row, start[bias]] = share
+            lasting[row] += c.COMMON_BIAS_SIGMA**2
+        if link in start:
+            biases[row, start[link]] = 1.0
+            lasting[row] += layout.blocks[link].variance
+        if pose in start:
+            places[row, :, start[pose] : start[pose] + 3] = -_IDENTITY
+            lasting[row] += layout.blocks[pose].variance
+        if any(arm):
+            places[row, :2, start[HEADING] : start[HEADING] + 2] = turning(*arm)
+    return biases, places, lasting
+
+
 def _own_share(track: Track) -> float:
     """Of the common bias in the state, the part that is the agent's own radio's.
 
@@ -134,10 +144,9 @@ def calibration_of(track: Track, bias: str) -> Calibration:
     if bias not in track.layout.start:
         return Calibration()
     (mean, covariance), common = track.hypotheses.moments, track.common_bias or 0.0
-    (own, own_sigma), scale = (
-        (float(mean[at]), math.sqrt(abs(covariance[at, at])))
-        for at in (track.layout.start[bias], track.layout.start[SCALE])
-    )
+    at, scale_at = track.layout.start[bias], track.layout.start[SCALE]
+    own, own_sigma = mean.item(at), math.sqrt(abs(covariance.item(at, at)))
+    scale = mean.item(scale_at), math.sqrt(abs(covariance.item(scale_at, scale_at)))
     return Calibration(own + common, own_sigma, *scale, _own_share(track) * own + common / 2)
 
 

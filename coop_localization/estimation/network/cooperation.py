@@ -62,5 +62,5 @@ def _tempered_gains(track: Track, prior: Hypotheses, fit: Fit, keeps_height: boo
     # An error that lasts spoils a position more than a velocity, so at high rates the velocity
     # gets back up to half of its gain.
     gains[:, 3:6] *= 1.0 + 0.5 * math.exp(-dt / c.POSITION_ERROR_TIME)
-    gains[:, layout.considered] *= c.CONSIDERED_GAIN
+    gains *= layout.gain_shares
     return gains

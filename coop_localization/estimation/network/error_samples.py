@@ -35,7 +35,16 @@ def draw(key: str, rows: int = 1) -> Array:
 
 def draw_each(keys: Iterable[str]) -> Array:
     """One row for each key, (len(keys), K)."""
-    return np.array([draw(key) for key in keys]).reshape(-1, SAMPLE_COUNT)
+    return _rows(np.array([zlib.crc32(key.encode()) for key in keys], dtype=np.int64))
+
+
+@cache
+def _windows() -> Array:
+    return np.lib.stride_tricks.sliding_window_view(_table(), SAMPLE_COUNT)
+
+
+def _rows(keys: NDArray[np.int64]) -> Array:
+    return _windows()[keys % _TABLE_SIZE]
 
 
 def first(name: str, layout: Layout, time: float) -> Array:
@@ -53,10 +62,7 @@ def on_meeting(layout: Layout, states: Iterable[int], time: float) -> Array:
 def process_noise(name: str, sequence: int, layout: Layout, time: float) -> Array:
     """Standard normal noise (n, K) for a robot's step from one of its updates to `time`."""
     unit = draw(f"motion {name} {sequence}", 6)
-    if layout.size == 6:
-        return unit
-    moment = f" at {time:.1f}"
-    return np.concatenate((unit, draw_each(state + moment for state in layout.names[6:])))
+    return np.concatenate((unit, _rows(layout.keys[6:] + zlib.crc32(f"{time:.1f}".encode()))))
 
 
 def drift_noise(beliefs: list[Belief], densities: Array, dt: Array) -> Array:
