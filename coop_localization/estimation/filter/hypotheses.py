@@ -17,9 +17,9 @@ _SPLIT_OFFSETS = np.array([-1.1, 0.0, 1.1])
 _SPLIT_SHARE = float(_SPLIT_WEIGHTS @ _SPLIT_OFFSETS**2)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Hypotheses:
-    """The state begins with the position."""
+    """The state begins with the position. Never changed once made."""
 
     weights: Array  # (H,)
     means: Array  # (H, n)
@@ -34,21 +34,25 @@ class Hypotheses:
 
     @property
     def best(self) -> int:
-        return int(self.weights.argmax())
+        return int(self.weights.argmax()) if len(self.weights) > 1 else 0
 
-    @cached_property
+    @property
     def moments(self) -> tuple[Array, Array]:
         """Mean (n,) and covariance (n, n) of the whole mixture."""
-        if len(self) == 1:
-            return self.means[0], self.covariances[0]
+        return (self.means[0], self.covariances[0]) if len(self.weights) == 1 else self._moments
+
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether the hypotheses lie further apart than they are wide, in some direction."""
+        return len(self.weights) > 1 and self._are_apart
+
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
         merged = self._merge(np.zeros(len(self), dtype=np.intp))
         return merged.means[0], merged.covariances[0]
 
     @cached_property
-    def is_ambiguous(self) -> bool:
-        """Whether the hypotheses lie further apart than they are wide, in some direction."""
-        if len(self) == 1:
-            return False
+    def _are_apart(self) -> bool:
         within = np.tensordot(self.weights, self.covariances[:, :3, :3], 1)
         between = self.moments[1][:3, :3] - within
         return bool(np.linalg.eigvalsh(between - 2 * within)[-1] > c.SAME_PLACE**2)

@@ -65,10 +65,9 @@ class MixtureBP:
         posterior = weigh_by_bounds(posterior, self._bounds)
         best = posterior.best
         slopes = fit.line.slopes[best, :, :3]
-        weighed = fit.tails.precisions[best] @ slopes
-        manoeuvre = after_correction(
-            track, fit.tails.innovations[best] @ weighed, (slopes * weighed).sum(axis=0)
-        )
+        weighed = slopes.T @ fit.tails.precisions[best]
+        scores, information = weighed @ fit.tails.innovations[best], (weighed @ slopes).diagonal()
+        manoeuvre = after_correction(track, scores.tolist(), information.tolist())
         posterior = shaping.regrouped(posterior, fit, ranges, keep_apart=bool(branches))
         track = track._replace(
             hypotheses=posterior, samples=samples, is_new=False, manoeuvre=manoeuvre
@@ -83,11 +82,11 @@ class MixtureBP:
 
 
 def _outcomes(fit: Fit, best: int, layout: Layout) -> list[Outcome]:
-    misses, slopes = fit.misses[best], fit.line.slopes[best]
-    columns = [misses, *fit.tails.chances[best].T]
-    if len(layout.considered):
-        absorbed = slopes @ fit.gains[best]
-        foreign = (fit.line.bends + fit.line.foreign)[best]
-        shares = np.abs(1.0 - absorbed.diagonal())
-        columns += [misses - absorbed @ fit.tails.innovations[best], shares, foreign]
-    return [Outcome(*row) for row in np.array(columns).T.tolist()]
+    misses = fit.misses[best]
+    columns = [misses.tolist(), *fit.tails.chances[best].T.tolist()]
+    if len(layout.considered):  # else nothing is learnt
+        absorbed = fit.line.slopes[best] @ fit.gains[best]
+        columns.append((misses - absorbed @ fit.tails.innovations[best]).tolist())
+        columns.append([abs(1.0 - share) for share in absorbed.diagonal().tolist()])
+        columns.append((fit.line.bends + fit.line.foreign)[best].tolist())
+    return list(map(Outcome, *columns))

@@ -64,4 +64,5 @@ def laid_out(track: Track, layout: Layout) -> Track:
 
 
 def _errors(track: Track) -> Array:
+    assert track.samples is not None
     return square_root(track.hypotheses.covariances[track.hypotheses.best]) @ track.samples

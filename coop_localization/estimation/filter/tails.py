@@ -29,8 +29,10 @@ def weigh_tails(
     count, size = innovations.shape
     precisions = np.asarray(np.linalg.inv(expected), dtype=np.float64)
     added, stakes = np.zeros((count, size)), np.zeros((count, size))
-    innovations, afterwards = innovations.copy(), np.zeros((count, size, 2))
-    tails = Tails(innovations, precisions, added, afterwards, stakes, np.zeros(count))
+    innovations = innovations.copy()
+    tails = Tails(
+        innovations, precisions, added, np.zeros((count, size, 2)), stakes, np.zeros(count)
+    )
     # One that is likely to be sound and misses by little is sound, near enough.
     waiting = np.where(chances[..., 0] < c.SPELL_CHANCE, c.SURPRISE**2, added)
     while True:

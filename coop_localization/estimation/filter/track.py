@@ -1,8 +1,7 @@
 """One agent's state at one time, and what an estimation method does with it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
-
-import numpy as np
 
 from coop_localization.datatypes import Array
 from coop_localization.estimation.filter.hypotheses import Hypotheses
@@ -14,8 +13,8 @@ from coop_localization.estimation.network.gauge import Pivot
 class Manoeuvre(NamedTuple):
     """How hard the body moves. See models/processes.py."""
 
-    scores: Array = np.zeros(3)  # 1/m along each axis, summed over the latest updates
-    variances: Array = np.zeros(3)  # 1/m², that those sums should have
+    scores: Sequence[float] = (0.0, 0.0, 0.0)  # 1/m along each axis, summed over the latest updates
+    variances: Sequence[float] = (0.0, 0.0, 0.0)  # 1/m², that those sums should have
     vigour: tuple[float, float] = (1.0, 1.0)  # times the usual density: level, and vertical
 
 

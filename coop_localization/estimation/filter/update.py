@@ -13,6 +13,7 @@ from coop_localization.estimation.models.interfaces import Line, Measurements
 from coop_localization.estimation.models.layout import Layout
 
 _identity = cache(np.eye)
+_HALVES = np.full((3, 1), 0.5)
 
 
 class Fit(NamedTuple):
@@ -42,6 +43,7 @@ def update(
     means, covariances, weights = prior.means, prior.covariances, prior.weights
     identity, log_evidence = _identity(len(measured.noise)), 0.0
     chances = measured.chances[None] if chances is None else chances
+    own = measured.noise + measured.lasting
     for _ in range(c.ITERATIONS):
         about, line = means, measured.linearise(means, covariances)
         slopes, innovations = line.slopes, line.misses
@@ -66,12 +68,11 @@ def update(
             log_evidence = float(logs.max() + np.log(weights.sum()))
             weights /= weights.sum()
 
-        scale = measured.noise + measured.lasting + line.foreign
-        bends = line.bends / scale
-        steps = means[:, :3] - about[:, :3]
-        strayed = (np.einsum("hi,hi->h", steps, steps)[:, None] * line.curvatures / 2) ** 2 / scale
-        unsettled = (strayed + bends if about is prior.means else strayed).max(axis=1) > c.BENT / 2
-        if not (unsettled & (weights > c.MATTERS * weights.max())).any():
+        scale = own + line.foreign
+        bends, steps = line.bends / scale, means[:, :3] - about[:, :3]
+        strayed = (np.square(steps) @ _HALVES * line.curvatures) ** 2 / scale
+        unsettled = (strayed + bends if about is prior.means else strayed) > c.BENT / 2
+        if not unsettled.any() or not unsettled[weights > c.MATTERS * weights.max()].any():
             break
     posterior = Hypotheses(weights, means, covariances)
     return Fit(posterior, line, misses, gains, noise + tails.added, bends, tails, log_evidence)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from coop_localization import motion
-from coop_localization.datatypes import Array
 from coop_localization.estimation import constants as c
 from coop_localization.estimation.filter.track import Manoeuvre, Track
 from coop_localization.estimation.models.interfaces import Transition
@@ -53,21 +52,24 @@ class FreeMotion:
             matrix[5, 5] = math.exp(-dt / c.CLIMB_TIME)
 
 
-def after_correction(track: Track, scores: Array, information: Array) -> Manoeuvre:
+def after_correction(track: Track, scores: list[float], information: list[float]) -> Manoeuvre:
     """What an update shows of the body, from the slope (3,) of its log-likelihood along each axis
     and that slope's variance (3,).
 
     The slopes are white while the motion model holds. A run of them in one direction means that
     the body turns or climbs harder than the model allows.
     """
-    dt, (sums, variances, vigour) = track.interval, track.manoeuvre
+    dt, (sums, variances, (level, vertical)) = track.interval, track.manoeuvre
     kept, lasts = math.exp(-dt / c.MANOEUVRE_ONSET), math.exp(-dt / c.MANOEUVRE_TIME)
-    sums, variances = kept * sums + scores, kept * kept * variances + information
-    x, y, z = (sums * sums / (variances + 1e-12)).tolist()
+    sums = [kept * old + new for old, new in zip(sums, scores, strict=True)]
+    variances = [kept * kept * old + new for old, new in zip(variances, information, strict=True)]
+    x, y, z = [
+        one * one / (variance + 1e-12) for one, variance in zip(sums, variances, strict=True)
+    ]
+
+    def raised(old: float, excess: float) -> float:
+        rise = old * (1.0 - kept) * min(excess - 1.0, 3.0) if excess > 1.0 else 0.0
+        return min(1.0 + lasts * (old - 1.0) + rise, c.MOST_VIGOUR)
+
     # Two level axes together pass 2 sigma often, at little cost. A height set free loses much.
-    excesses = (x + y) / 2.0**2 - 1.0, z / 3.0**2 - 1.0
-    level, vertical = (
-        min(1 + lasts * (old - 1) + old * (1 - kept) * min(max(excess, 0.0), 3.0), c.MOST_VIGOUR)
-        for old, excess in zip(vigour, excesses, strict=True)
-    )
-    return Manoeuvre(sums, variances, (level, vertical))
+    return Manoeuvre(sums, variances, (raised(level, (x + y) / 2**2), raised(vertical, z / 3**2)))

@@ -53,9 +53,14 @@ class Ranges:
         # The share of the agent's error of position that each peer does not share.
         self.spreads = np.ones(count)
         self.peer_covariances: Array | None = None  # (M, 3, 3); None if all are anchors
-        self.vagueness = self.noise + self.lasting  # roughly, if the agent's place were known
+        self._peer_sizes: Array | float = 0.0  # m², the traces of those
         if agents:
             self._allow_for_agents(track, [observations[row] for row in agents], agents)
+
+    @property
+    def vagueness(self) -> Array:
+        """Roughly each range's variance (M,) if the agent's place were known, m²."""
+        return np.asarray(self.noise + self.lasting + self._peer_sizes / 3)
 
     def linearise(self, means: Array, covariances: Array) -> Line:
         separations = (self._place_map @ means.T).transpose(2, 0, 1) - self.peers
@@ -78,17 +83,13 @@ class Ranges:
     def _allow_for_agents(self, track: Track, agents: list[Observation], rows: list[int]) -> None:
         self.peer_covariances = np.zeros((len(self.peers), 3, 3))
         self.peer_covariances[rows] = [seen.covariance for seen in agents]
-        sizes = np.einsum("mii->m", self.peer_covariances)
-        self.vagueness = self.vagueness + sizes / 3
+        self._peer_sizes = sizes = np.einsum("mii->m", self.peer_covariances)
         if track.samples is not None:
             # An error that both ends share moves the link without bending it.
             own = track.hypotheses.covariances[track.hypotheses.best, :3, :3]
-            theirs = np.array([seen.errors for seen in agents])
-            apart = square_root(own) @ track.samples[:3] - theirs
-            unshared = np.einsum("mik,mik->m", apart, apart) / SAMPLE_COUNT
-            self.spreads[rows] = np.sqrt(
-                np.minimum(unshared / (own.trace() + sizes[rows]) + 1e-4, 1)
-            )
+            apart = square_root(own) @ track.samples[:3] - [seen.errors for seen in agents]
+            unshared = np.einsum("mik,mik->m", apart, apart) / (own.trace() + sizes[rows])
+            self.spreads[rows] = np.sqrt(np.minimum(unshared / SAMPLE_COUNT, 1.0))
         # The range also curves over the peer's own error.
         sizes = sizes * self.spreads**2
         self.noise = self.noise + sizes**2 / (8 * self.distances**2 + 4 * sizes)

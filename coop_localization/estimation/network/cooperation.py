@@ -50,14 +50,14 @@ def _tempered_gains(track: Track, prior: Hypotheses, fit: Fit, keeps_height: boo
     States that hardly move average over longer, or they would drift along with the neighbours'.
     """
     slopes, layout, dt = fit.line.slopes, track.layout, track.interval
-    slow = np.isfinite(layout.durations)
-    slow[2] = slow[5] = keeps_height
     slow_time = c.BIASED_ERROR_TIME if len(layout.considered) else c.SLOW_ERROR_TIME
     inflation = c.NEIGHBOUR_ECHO + np.array([c.POSITION_ERROR_TIME, slow_time])[:, None, None] / dt
     variances = fit.noise + inflation * fit.line.foreign
     projected = slopes @ prior.covariances
     expected = projected @ slopes.swapaxes(1, 2) + variances[..., None] * np.eye(slopes.shape[1])
     for_fast, for_slow = np.linalg.inv(expected) @ projected
+    slow = np.isfinite(layout.durations)
+    slow[2] = slow[5] = keeps_height
     gains: Array = np.where(slow, for_slow, for_fast).swapaxes(1, 2)
     # An error that lasts spoils a position more than a velocity, so at high rates the velocity
     # gets back up to half of its gain.

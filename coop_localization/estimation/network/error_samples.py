@@ -62,6 +62,8 @@ def on_meeting(layout: Layout, states: Iterable[int], time: float) -> Array:
 def process_noise(name: str, sequence: int, layout: Layout, time: float) -> Array:
     """Standard normal noise (n, K) for a robot's step from one of its updates to `time`."""
     unit = draw(f"motion {name} {sequence}", 6)
+    if layout.size == 6:
+        return unit
     return np.concatenate((unit, _rows(layout.keys[6:] + zlib.crc32(f"{time:.1f}".encode()))))
 
 
@@ -91,7 +93,7 @@ def whiten(errors: Array) -> Array:
 
 def encode(whitened: Array) -> NDArray[np.int8]:
     steps = np.rint(whitened[:6] * _STEPS_PER_SIGMA)
-    return np.asarray(np.minimum(np.maximum(steps, -127), 127), dtype=np.int8)
+    return np.asarray(np.minimum(np.maximum(steps, -127.0), 127.0), dtype=np.int8)
 
 
 def errors_of(beliefs: list[Belief], covariances: Array) -> Array:

@@ -4,14 +4,16 @@ import math
 from collections import deque
 from collections.abc import Collection
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from coop_localization.datatypes import Belief, Status
+from coop_localization.datatypes import Array, Belief, Status
 from coop_localization.estimation import constants as c
 from coop_localization.estimation.inputs.observation import Observation, Reading
 from coop_localization.estimation.network import error_samples
 from coop_localization.estimation.network.gauge import Pivot
+from coop_localization.site.schema import Vector
 from coop_localization.site.settings import Site
 
 _IDENTITY = np.eye(3)
@@ -51,11 +53,15 @@ class Neighbours:
 
     def pivot(self, name: str, peers: Collection[str], now: float) -> Pivot | None:
         """The one fixed anchor of a group that has no link to any other robot, if this is one."""
-        beliefs = [self._agents[peer] for peer in peers if peer in self._agents]
+        self._held = sum(peer in self._site.anchors for peer in peers) > 1
+        beliefs = [] if self._held else [self._agents[one] for one in peers if one in self._agents]
+        if not beliefs:
+            self._last_held = now
+            return None
         group = {name, *(belief.name for belief in beliefs)}
         others = set(peers).union(*(belief.neighbours for belief in beliefs)) - group
         self._held = len(others & self._site.anchors.keys()) > 1
-        anchor = self._site.anchors.get(others.pop()) if beliefs and len(others) == 1 else None
+        anchor = self._site.anchors.get(others.pop()) if len(others) == 1 else None
         if anchor is None or anchor.located_by != "survey":
             self._last_held = now
             return None
@@ -80,7 +86,7 @@ class Neighbours:
                 if belief is not None and _is_usable(belief, reading.time):
                     to_agents.append(reading)
             elif not anchor.mobile:
-                position = np.add(anchor.position, reading.mounting.shift)
+                position = _shifted(anchor.position, reading.mounting.shift)
                 observations.append(Observation(reading, position, anchor.position_sigma**2))
             elif (observation := self._observe_mobile_anchor(reading)) is not None:
                 observations.append(observation)
@@ -134,6 +140,11 @@ class Neighbours:
             or self._held
             or sizes[i] < _largest_sigma(beliefs[i], reading.distance, own_sigma) ** 2
         ]
+
+
+@lru_cache(maxsize=4096)
+def _shifted(position: Vector, shift: Vector) -> Array:
+    return np.add(position, shift)
 
 
 def _is_usable(belief: Belief, time: float) -> bool:
