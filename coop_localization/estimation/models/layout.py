@@ -40,7 +40,9 @@ class Layout:
         self.considered = np.flatnonzero(considered)
         self.keys = np.array([zlib.crc32(name.encode()) for name in self.names])
         # A smaller gain on some states changes only their own block of the covariance.
-        withheld = considered * (1.0 - c.CONSIDERED_GAIN)
+        # The wider a considered error, the more of the track's own lag it could soak up.
+        narrowness = c.LINK_BIAS_SIGMA / np.sqrt(np.maximum(self.variances, c.LINK_BIAS_SIGMA**2))
+        withheld = considered * (1.0 - c.CONSIDERED_GAIN * narrowness)
         self.gain_shares = 1.0 - withheld[:, None]  # (n, 1)
         self.learnt_shares = 1.0 - np.outer(withheld, withheld)  # (n, n)
         self.identity = np.eye(self.size)
