@@ -64,7 +64,7 @@ class Belief:
     acceleration_noise: Array = field(default_factory=lambda: np.zeros(3))  # (3,) m²/s³
     modes: tuple[Mode, ...] = ()  # empty unless ambiguous; heaviest first
     neighbours: tuple[str, ...] = ()  # the robots it has ranged with lately, nearest first
-    # (6, SAMPLE_COUNT) whitened errors in fixed point; see estimation/error_samples.py.
+    # (6, SAMPLE_COUNT) whitened errors in fixed point; see estimation/network/error_samples.py.
     error_samples: NDArray[np.int8] | None = None
     sequence: int = 0  # counts the sender's updates; seeds the samples' process noise
     round: int = 0  # of belief propagation within that update

@@ -191,5 +191,6 @@ class _Replay:
             }
             recorder.record(now, beliefs, true, {b.name: b.position for b in reports})
             yield
+        team.flush()
         self.dropped += team.dropped
         self.findings += [f for agent in team.agents.values() for f in agent.history()]

@@ -102,6 +102,8 @@ class Agent:
             times.append(self._update.deadline if self._update.awaited else self._now)
         if self._intake.pending:
             times.append(self._update_time())
+        if self._late and self._update is None:
+            times.append(self._replay_time())
         return min(times)
 
     def step(self, now: float, hurry: bool = False) -> Belief | None:
@@ -116,6 +118,12 @@ class Agent:
             return None
         self._last_sent = now
         return self._with_neighbours(self._tracker.latest) if changed else self.estimate(now)
+
+    def flush(self) -> None:
+        """At the end of a run: use the late ranges that are waiting for more of their kind."""
+        self._last_replay = -math.inf
+        if self._late:
+            self.step(self._now, hurry=True)
 
     @property
     def busy(self) -> bool:
@@ -195,8 +203,16 @@ class Agent:
             jumps = f"The clock jumped back {self._clock_jumps} times"
             self._note_restart("clock_jump", jumps, now)
             self._restart(self._site.agents[self.name].prior)
+            self._drop_waiting_ranges()
             self._forget_the_past()
         self._now = now
+
+    def _drop_waiting_ranges(self) -> None:
+        for batch in (*self._intake.take(), *(batch for _, batch in self._late)):
+            for reading in batch:
+                self._report(
+                    Verdict(reading.time, self.name, reading.peer, reading.distance, "late")
+                )
 
     def _work(self, now: float, hurry: bool) -> bool:
         """Begin an update, or go on with the open one. True if the belief changed."""
@@ -245,13 +261,14 @@ class Agent:
         pivot = self._neighbours.pivot(self.name, self._peers.heard, time)
         return Surroundings(self._peers.has_agents, self._intake.anchor_bias.value(), pivot)
 
-    def _replay_late_ranges(self, now: float) -> bool:
-        """True if that changed the belief. Going back costs as many steps as it spans, so ranges
-        that are very late wait for more of their kind."""
-        if not self._late:
-            return False
+    def _replay_time(self) -> float:
+        """Going back costs as many steps as it spans, so very late ranges wait for more."""
         oldest = min(reading.time for reading, _ in self._late)
-        if now - self._last_replay < (self._reached() - oldest) / 4:
+        return self._last_replay + (self._reached() - oldest) / 4
+
+    def _replay_late_ranges(self, now: float) -> bool:
+        """True if that changed the belief."""
+        if not self._late or now < self._replay_time():
             return False
         batches, self._late, self._last_replay = self._late, [], now
         observations, outcomes = self._observe(batches, 0.0), []
@@ -265,7 +282,7 @@ class Agent:
         return self._neighbours.observe(readings, own_sigma)
 
     def _run_round(self, update: Update, now: float) -> bool:
-        """Update the prediction with the neighbours' newest beliefs. True if that was done."""
+        """Update the prediction with the neighbours' newest beliefs. True if ours changed."""
         own_sigma = math.sqrt(abs(update.predicted.hypotheses.moments[1][:3, :3].trace()))
         observations = self._observe(update.batches, own_sigma)
         first_answers = update.round == 0 and bool(observations)
@@ -278,7 +295,7 @@ class Agent:
             update.observations = observations
             update.correction = self._tracker.correct(update.predicted, observations, update.round)
         if not update.awaited or update.round + 1 >= update.most_rounds:
-            self._conclude()
+            return self._conclude() or worthwhile
         return worthwhile
 
     def _conclude(self) -> bool:

@@ -65,6 +65,11 @@ class Team:
         estimates = (agent.estimate(now) for agent in self.agents.values())
         return {belief.name: belief for belief in estimates if belief is not None}
 
+    def flush(self) -> None:
+        """Call after the last `advance`, so that every range has its verdict."""
+        for agent in self.agents.values():
+            agent.flush()
+
     def _route(self, ranges: Iterable[Range], now: float) -> dict[str, list[Range]]:
         routed: dict[str, list[Range]] = defaultdict(list)
         between_anchors = []

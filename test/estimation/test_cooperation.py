@@ -215,3 +215,32 @@ def test_a_vague_neighbour_helps_only_an_agent_that_is_far_vaguer(own_sigma, use
     agent.step(1.0)
     agent.step(1.1, hurry=True)
     assert agent.used == used
+
+
+@pytest.mark.parametrize(("status", "used"), [(Status.TRACKING, 2), (Status.LOST, 0)])
+def test_a_vague_neighbour_is_used_while_another_ties_the_group_to_anchors(status, used):
+    agent = Agent(crowd("{prior: {position: [9, 1, 1], sigma: 1}}"), "tag")
+    agent.receive_ranges([Range(1.0, "tag", "p", 8.0), Range(1.0, "tag", "q", 2.4)], 1.0)
+    agent.receive_belief(replace(belief_at("p", 1.0, HELPERS["p"]), covariance=5 * np.eye(6)), 1.0)
+    agent.receive_belief(belief_at("q", 1.0, HELPERS["q"], status, neighbours=("A", "B")), 1.0)
+    agent.step(1.0)
+    agent.step(1.1, hurry=True)
+    assert agent.used == used
+
+
+def test_a_track_that_is_lost_as_its_last_round_ends_says_so_at_once():
+    """The first ranges are right, and the later ones ever longer."""
+    site = crowd("{prior: {position: [3, 2, 1], sigma: 0.1}}")
+    agent, said = Agent(site, "tag"), None
+    for step in range(1, 6):
+        now = step / 2  # slow enough for a third round
+        ranges = [Range(now, "tag", a, step * math.dist(TAG, at)) for a, at in ANCHORS.items()]
+        agent.receive_ranges([*ranges, Range(now, "tag", "p", 2.4 + step / 1e3)], now)
+        said = agent.step(now) or said
+        # A neighbour that is lost answers, but gives no reason for that round.
+        for round in range(2):
+            answer = belief_at("p", now, HELPERS["p"], Status.LOST, sequence=step, round=round)
+            agent.receive_belief(answer, now)
+            said = agent.step(now) or said
+        assert said.status is agent.estimate(now).status
+    assert said.status is Status.LOST

@@ -110,8 +110,8 @@ class Tracker:
         return calibration_of(self._timeline.track, self.links.bias)
 
     def expected_range(self, place: Array, time: float) -> float:
-        """From where the agent was at `time`, m; NaN unless it is in one place."""
-        if self.latest is None or self.latest.status is not Status.TRACKING:
+        """From where the agent was at `time`, m; NaN unless it was `tracking` then."""
+        if self.latest is None or self._status(time, self.latest.status) is not Status.TRACKING:
             return math.nan
         found = self.calibration()
         return (1.0 + found.scale) * math.dist(self._timeline.position(time), place) + found.bias

@@ -55,8 +55,9 @@ class RangeIntake:
         peer, _, outgoing, longest, mounting, place = route
 
         def miss_at(time: float) -> float:
-            expected = math.nan if place is None else self._expected(place, time)
-            return distance - mounting.bias - expected
+            if place is None or not 0.0 < distance <= longest:
+                return math.nan
+            return distance - mounting.bias - self._expected(place, time)
 
         stamped = math.isfinite(stamp)
         time = self.stamps.align(peer, outgoing, stamp, now, miss_at) if stamped else now

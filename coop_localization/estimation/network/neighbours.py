@@ -52,14 +52,19 @@ class Neighbours:
         return self._agents.get(name)
 
     def pivot(self, name: str, peers: Collection[str], now: float) -> Pivot | None:
-        """The one fixed anchor of a group that has no link to any other robot, if this is one."""
+        """The one fixed anchor of a group that has no link to any other robot, if this is one.
+
+        Also notes for `observe` whether anchors hold the group.
+        """
         self._held = sum(peer in self._site.anchors for peer in peers) > 1
         beliefs = [] if self._held else [self._agents[one] for one in peers if one in self._agents]
         if not beliefs:
             self._last_held = now
             return None
         group = {name, *(belief.name for belief in beliefs)}
-        others = set(peers).union(*(belief.neighbours for belief in beliefs)) - group
+        # The anchors of a neighbour that is lost or long unheard hold nobody.
+        reported = (belief.neighbours for belief in beliefs if _is_usable(belief, now))
+        others = set(peers).union(*reported) - group
         self._held = len(others & self._site.anchors.keys()) > 1
         anchor = self._site.anchors.get(others.pop()) if len(others) == 1 else None
         if anchor is None or anchor.located_by != "survey":

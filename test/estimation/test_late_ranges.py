@@ -1,0 +1,99 @@
+"""Ranges that arrive after newer ones: each counts at its own stamp, and gets a verdict."""
+
+import math
+
+import numpy as np
+import pytest
+from estimation_rig import ANCHORS, NOISE, circling, room, run
+
+from coop_localization.datatypes import Range, Status
+from coop_localization.estimation.agent import Agent
+from coop_localization.estimation.constants import HEARTBEAT
+from coop_localization.estimation.team import Team
+
+KNOWN = "tag: {prior: {position: [6, 3, 1], sigma: 0.1, velocity: [0, 1, 0]}}"
+
+
+def ranges_at(time, anchors=ANCHORS):
+    return [Range(time, "tag", a, math.dist(circling(time), ANCHORS[a])) for a in anchors]
+
+
+def with_one_waiting(age):
+    """An agent at 3 s that has just replayed one late range, and holds back a second."""
+    agent = run(room(), circling, 3).team.agents["tag"]
+    counted = agent.used + agent.dropped.total()
+    for now, anchor in ((3.0, "A"), (3.01, "B")):
+        agent.receive_ranges(ranges_at(3.05 - age, anchor), now)
+        agent.step(now, hurry=True)
+    assert agent.used + agent.dropped.total() == counted + 1
+    return agent, counted + 2
+
+
+@pytest.mark.parametrize("held_back", ["A", "ABCD"], ids=["joins a step", "is a new step"])
+def test_a_replay_gives_what_the_same_ranges_give_in_order(held_back):
+    rng = np.random.default_rng(0)
+    ranges = [
+        one._replace(distance=one.distance + NOISE * rng.normal())
+        for step in range(1, 31)
+        for one in ranges_at(step / 10)
+    ]
+    late = [one for one in ranges if 2.25 < one.time < 2.55 and one.target in held_back]
+
+    def final(withheld, at_the_end):
+        team = Team(room(KNOWN))
+        for step in range(1, 31):
+            due = [one for one in ranges if one.time == step / 10 and one not in withheld]
+            team.advance(step / 10, due)
+        return team.advance(3.0, at_the_end)["tag"]
+
+    in_order, replayed, without = final([], []), final(late, late), final(late, [])
+    assert replayed.mean == pytest.approx(in_order.mean, abs=1e-6)
+    assert replayed.covariance == pytest.approx(in_order.covariance, abs=1e-8)
+    assert without.mean != pytest.approx(in_order.mean, abs=1e-3)
+
+
+def test_a_late_range_that_waits_is_due_before_the_heartbeat():
+    agent, total = with_one_waiting(0.5)
+    assert agent.due() < 3.0 + HEARTBEAT
+    assert agent.step(agent.due()) is not None
+    assert agent.used + agent.dropped.total() == total
+
+
+def test_a_late_range_that_waits_is_used_at_the_end_of_a_run():
+    agent, total = with_one_waiting(0.9)
+    agent.flush()
+    assert agent.used + agent.dropped.total() == total
+
+
+def test_ranges_that_wait_when_the_clock_jumps_back_are_counted_as_late():
+    agent, _ = with_one_waiting(0.9)
+    agent.receive_ranges(ranges_at(3.02), 3.02)
+    agent.step(0.0)
+    assert agent.dropped["late"] == 1 + len(ANCHORS)
+
+
+def test_an_absurd_range_with_an_old_stamp_is_dropped_like_any_other():
+    def spoil(one):
+        return [one._replace(time=one.time - 0.5, distance=1e200) if one.target == "A" else one]
+
+    assert run(room(KNOWN), circling, 2, alter=spoil).team.dropped["too_long"] == 20
+
+
+def test_a_track_that_has_long_coasted_does_not_judge_stamps():
+    """At its last velocity it would be elsewhere, and take a delay for a clock that is behind."""
+    team = run(room(), circling, 3).team
+    tracker, place = team.agents["tag"]._tracker, np.array(ANCHORS["A"])
+    assert tracker.expected_range(place, 2.5) == pytest.approx(ranges_at(2.5)[0].distance, abs=0.2)
+    assert math.isnan(tracker.expected_range(place, 30.0))
+
+
+def test_only_ranges_change_a_beliefs_sequence():
+    agent = Agent(room(KNOWN), "tag")
+    agent.receive_ranges(ranges_at(0.1), 0.1)
+    first = agent.step(0.1)
+    agent.receive_ranges([Range(0.2, "tag", "A", math.nan)], 0.2)
+    heartbeats = [agent.step(agent.due()) for _ in range(60)]
+    assert heartbeats[-1].status is Status.LOST
+    assert {belief.sequence for belief in heartbeats} == {first.sequence}
+    agent.receive_ranges(ranges_at(13.0), 13.0)
+    assert agent.step(13.0).sequence == first.sequence + 1
