@@ -38,7 +38,8 @@ def weigh_tails(
     while True:
         pulls = (precisions @ innovations[..., None])[..., 0]
         own = precisions.diagonal(axis1=1, axis2=2)  # 1 / variance of each, given the others
-        scores = pulls * pulls / (own - own * own * measured.echo) + waiting
+        # It is 0 for one that was ruled out, and a NaN would end the judging of all the rest.
+        scores = pulls * pulls / (own - own * own * measured.echo + 1e-100) + waiting
         if not scores.max() >= c.SURPRISE**2:
             return tails
         rows = np.flatnonzero(scores.max(axis=1) >= c.SURPRISE**2)

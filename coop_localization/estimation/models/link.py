@@ -43,7 +43,7 @@ class Link:
         wild = c.WILD_CHANCE + stays * (self.outcome.wild - c.WILD_CHANCE)
         overdue = gap / max(self.period, busiest) - 1.0
         if 0.0 < overdue < math.inf:
-            # A long silence has other causes, so alone it makes the odds no more than even.
+            # A long silence has other causes, so alone it makes the odds 3 to 1 at most.
             odds = math.exp(min(c.BLOCKED_LOSS * overdue, -math.log(c.BLOCKED_CHANCE) + 1.0))
             blocked *= odds * (1.0 - wild) / (1.0 - wild + blocked * (odds - 1.0))
         return 1.0 - blocked - wild, blocked, wild

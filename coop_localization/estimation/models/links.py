@@ -95,6 +95,7 @@ class Links:
         seen, shown = sum(link.seen for link in links), sum(link.shown for link in links)
         self._noise = drawn(seen, shown, self._assumed)
         mean, start = track.hypotheses.moments[0].tolist(), track.layout.start
+        self._biases = {}  # a link that was forgotten starts afresh
         for name, link in self.links.items():
             bias = link.offset + (mean[start[name]] if name in start else 0.0)
             known = link.latest.reading.mounting.variance + link.latest.survey_variance
@@ -102,7 +103,7 @@ class Links:
         common = mean[start[self.bias]]
         self._calibration = self._calibration_at(common, mean[start[SCALE]])
         spread = c.LINK_BIAS_SIGMA**2 + (c.LINK_BIAS_SHARE * common) ** 2
-        self.disagreement = math.sqrt(fmean(self._biases[name] for name in self.links))
+        self.disagreement = math.sqrt(fmean(self._biases.values()))
         self.spread = min(spread + self.disagreement**2 / c.BIAS_SHOWN, c.DETOUR**2)
 
     def _calibration_at(self, bias: float, scale: float) -> list[Block]:
