@@ -12,7 +12,7 @@ from coop_localization.analysis.output import ESTIMATE_COLUMNS, Results
 from coop_localization.analysis.run_report import run_report
 from coop_localization.analysis.traces import LinkTrace, RunTraces
 from coop_localization.datatypes import Array, Belief, Finding, Verdict
-from coop_localization.estimation.diagnosis import Diagnosis
+from coop_localization.estimation.diagnosis import Diagnosis, without_symptoms
 from coop_localization.estimation.diagnosis.layout import layout_notes
 from coop_localization.site.settings import Site
 
@@ -89,7 +89,8 @@ class Recorder:
     ) -> dict[str, Any]:
         """Write the summary, with `extra` keys, and the report. Returns the summary."""
         links = sorted(self._traces.links.items())
-        found = {(f.kind, f.subject): f for f in (*findings, *self._diagnosis.history(self._end))}
+        told = without_symptoms([*findings, *self._diagnosis.history(self._end)])
+        found = {(f.kind, f.subject): f for f in told}
         summary = {
             **(extra or {}),
             "duration": self._end - self._traces.start,

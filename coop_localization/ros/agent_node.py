@@ -13,7 +13,7 @@ from std_srvs.srv import Trigger
 from coop_localization import msg
 from coop_localization.datatypes import Belief, Finding, Range, Verdict
 from coop_localization.estimation.agent import Agent
-from coop_localization.estimation.diagnosis import Diagnosis
+from coop_localization.estimation.diagnosis import Diagnosis, without_symptoms
 from coop_localization.ros import conversions
 from coop_localization.ros.estimates import EstimatePublisher, pose_hint
 from coop_localization.ros.lifetime import run_node
@@ -72,7 +72,7 @@ class AgentNode(SiteNode):
     def findings(self) -> list[Finding]:
         diagnose = partial(self._diagnosis.findings, self.now())
         diagnosed: list[Finding] = self.faults.spare("the diagnosis", diagnose, [])
-        return [*self._agent.findings(), *diagnosed]
+        return without_symptoms([*self._agent.findings(), *diagnosed])
 
     def recover(self) -> None:
         self._agent.abandon("an internal error")  # its update is half done

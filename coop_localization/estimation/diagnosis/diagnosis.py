@@ -79,6 +79,12 @@ class Diagnosis:
         return _capped(list({(f.kind, f.subject): f for f in found}.values()))
 
 
+def without_symptoms(findings: list[Finding]) -> list[Finding]:
+    """Ranges in a wrong unit also misfit, and that finding would suggest other causes."""
+    explained = {one.subject.rpartition(" ")[0] for one in findings if one.kind == "units"}
+    return [one for one in findings if one.kind != "misfit" or one.subject not in explained]
+
+
 def _capped(findings: list[Finding]) -> list[Finding]:
     """A few of each kind in full, and the rest by subject."""
     kept = []
