@@ -284,10 +284,11 @@ class Outcome:
         self.stated = math.sqrt(np.median([b.position_covariance.trace() for _, b, _ in self.rows]))
 
 
-def run(name, seed=0):
+def run(make, seed=0, longest=math.inf):
+    """Play the case that `make` builds, for at most `longest` s."""
     rng = np.random.default_rng(seed)
-    case = CASES[name](rng)
-    case.rng = rng
+    case = make(rng)
+    case.rng, case.duration = rng, min(case.duration, longest)
     site, arrivals, rows = case.site(), case.arrivals()[::-1], []
     diagnosis = Diagnosis(site)
     team = Team(site, diagnosis.observe)
@@ -298,8 +299,9 @@ def run(name, seed=0):
         beliefs = team.advance(now, due)
         if now >= SETTLING_TIME:
             rows += [(now, belief, case.paths[name](now)) for name, belief in beliefs.items()]
+    team.flush()
     agents = team.agents.values()
-    found = [*diagnosis.history(now), *(one for agent in agents for one in agent.findings())]
+    found = [*diagnosis.history(now), *(one for agent in agents for one in agent.history())]
     used = sum(agent.used for agent in agents)
     return Outcome(rows, {one.kind: one.text for one in found}, team.dropped, used)
 
@@ -315,7 +317,7 @@ def main():
     print("| Case | Misled | Worst seed | Inside | `tracking` | RMSE, m | Stated, m | Findings |")
     print("|---" * 8 + "|")
     for name in args.names:
-        runs = [run(name, seed) for seed in seeds]
+        runs = [run(CASES[name], seed) for seed in seeds]
         misled = [one.misled for one in runs]
         shares = np.mean([(one.inside.mean(), one.tracking.mean()) for one in runs], axis=0)
         sizes = np.mean([(one.rmse, one.stated) for one in runs], axis=0)
