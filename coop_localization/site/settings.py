@@ -19,8 +19,9 @@ class Radio:
     id: str = setting("Its id in range data.")
     bias: float = setting("How much too long it makes every range, m.", 0.0)
     offset: Vector = setting(
-        "Its antenna's place relative to the robot's position, m. A robot that moves has no known "
-        "heading, so there the height is applied and the rest widens the covariance.",
+        "Its antenna's place relative to the robot's position, m. An agent's heading is estimated "
+        "if it has antennas side by side. On any other robot that moves, the height is applied "
+        "and the rest widens the covariance.",
         (0.0, 0.0, 0.0),
     )
 
