@@ -49,13 +49,13 @@ def constants(**values):
     return patch.multiple(c, **values)
 
 
-def no_scale():
-    """SCALE_AT_FIRST is also the slack of a zigzag, so the block itself is pinned."""
+def held_at_zero(prefix):
+    """The constants of the scale and the common bias have other uses, so the block is pinned."""
     blocks_at = Links._calibration_at
 
     def pinned(*args):
         narrow = {"variance": 1e-12, "first_variance": 0.0}
-        return [one._replace(**narrow) if one.name == SCALE else one for one in blocks_at(*args)]
+        return [b._replace(**narrow) if b.name.startswith(prefix) else b for b in blocks_at(*args)]
 
     return patch.object(Links, "_calibration_at", pinned)
 
@@ -107,8 +107,8 @@ def full_considered_gain():
 
 
 CHANGES = {
-    "No scale": no_scale(),
-    "No common bias": constants(COMMON_BIAS_AT_FIRST=1e-4, COMMON_BIAS_SIGMA=1e-4),
+    "No scale": held_at_zero(SCALE),
+    "No common bias": held_at_zero("bias of"),
     "No learnt noise": patch.object(Link, "noise", lambda *_: c.NOISE_AT_FIRST**2),
     "No learnt link bias": no_learnt_link_bias(),
     "No link-bias share": constants(LINK_BIAS_SHARE=0.0),
