@@ -7,7 +7,7 @@ for all. benchmarks/ablation.py changes them one at a time.
 # The noise of a range.
 NOISE_AT_FIRST = 0.1  # m; what UWB data sheets give, until the ranges show their own
 LEAST_NOISE = 0.04  # m; radios that scatter less do so by smoothing, which hides slower errors
-NOISE_TIME = 1.2  # s that a fade or a reflection lasts; faster ranges repeat its error
+NOISE_TIME = 1.5  # s that a fade or a reflection lasts; faster ranges repeat its error
 NOISE_MEMORY = 0.25  # s of residuals whose mean counts as noise
 RESOLUTION = 1e-3  # m; no radio reports finer, and beside a wide prior less is lost to rounding
 LONGEST_RANGE = 1000.0  # m; beyond any radio that we know
@@ -23,17 +23,17 @@ SPELL_CHANCE = 0.8  # that the very next range is of the same kind
 SPELL_TIME = 2.0  # s over which that fades; a passer-by takes this long
 
 # Its lasting errors.
-COMMON_BIAS_AT_FIRST = 0.3  # m; antenna delays as shipped
+COMMON_BIAS_AT_FIRST = 0.25  # m; antenna delays as shipped
 COMMON_BIAS_SIGMA = 0.15  # m, by which signal strength and warmth move it
 SCALE_AT_FIRST = 0.02  # errors grow with distance; UWB's by a per cent, other radios' by several
 SCALE_SIGMA = 0.005  # by which it moves
-CALIBRATION_TIME = 200.0  # s that both take to move so far
+CALIBRATION_TIME = 300.0  # s that both take to move so far
 LINK_BIAS_SIGMA = 0.05  # m at least: antenna patterns and tape measures
 LINK_BIAS_SHARE = 0.4  # of the common bias: radios that are far off also differ among themselves
 LINK_BIAS_TIME = 40.0  # s, over which moving about changes a link's bias
 BIAS_MEMORY = 6.0  # s of residuals whose mean counts as a link's bias
 BIAS_SHOWN = 0.25  # share of the link biases' variance that shows; the position absorbs the rest
-CONSIDERED_GAIN = 0.45  # of Kalman's, on the narrowest link bias; all would soak up the track's lag
+CONSIDERED_GAIN = 0.5  # of Kalman's, on the narrowest link bias; all would soak up the track's lag
 EVIDENCE_TIME = 1.0  # s within which a link's ranges repeat one argument for a hypothesis
 POSE_ERROR_TIME = 20.0  # s, over which an autopilot's error of position changes
 LINK_MEMORY = 15.0  # s of a link's past that describe it now, and that it may be silent for
@@ -62,7 +62,7 @@ SAME_PLACE = 0.25  # m; a body is this large, so nearer places are not worth tel
 # Judging.
 SURPRISE = 2.5  # standard deviations; noise stays within them 99 times in 100
 MISFIT_SHARE = 0.3  # of ranges; with four anchors, more cannot be outvoted by the rest
-MOST_DISAGREEMENT = 0.3  # m between links and track; no delays or walls leave more in sight
+MOST_DISAGREEMENT = 0.25  # m between links and track; no delays or walls leave more in sight
 MISFIT_TIME = 0.3  # s of nothing but misfits, which no passing shadow explains
 
 # Time.

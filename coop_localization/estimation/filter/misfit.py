@@ -30,7 +30,7 @@ class FitTest:
         # Learning explains any ranges in the end, but no radios are biased or jump like that.
         share = 1.0 if disagreement > c.MOST_DISAGREEMENT else max(misfits, zigzags) / len(seen)
         span = min(interval, c.SAME_TIME * len(seen))  # one range alone never fails it
-        self._excess = min(max(self._excess + (share - c.MISFIT_SHARE) * span, 0.0), c.RECENT)
+        self._excess = min(max(self._excess + (share - c.MISFIT_SHARE) * span, 0.0), 2 * c.RECENT)
         self.failing = self._excess > (0.0 if self.failing else c.MISFIT_TIME)
         self.failed_for = (self.failed_for + interval) * self.failing
         step = min(span / c.RECENT * 2, 1.0)

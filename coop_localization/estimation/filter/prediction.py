@@ -46,11 +46,13 @@ def laid_out(track: Track, layout: Layout) -> Track:
     sources = np.array([columns.get(name, -1) for name in layout.names])
     picks = (sources[:, None] == np.arange(old.size)).astype(float)
     fresh = np.flatnonzero(sources < 0)
-    stretch = np.zeros(old.size)
     kept = layout.considered[sources[layout.considered] >= 0]
-    stretch[sources[kept]] = np.sqrt(layout.variances[kept] / old.variances[sources[kept]]) - 1.0
-    variances = before.covariances.diagonal(axis1=1, axis2=2) + 1e-300
-    maps = picks + picks @ (before.covariances * (stretch / variances)[:, None])
+    at = sources[kept]
+    stretch = np.sqrt(layout.variances[kept] / old.variances[at]) - 1.0
+    # Every state follows those blocks by its regression on them.
+    rows = before.covariances[:, at]
+    follows = np.linalg.solve(rows[:, :, at], rows).swapaxes(1, 2) * stretch
+    maps = picks + picks @ follows @ old.identity[at]
     covariances = maps @ before.covariances @ maps.swapaxes(1, 2)
     covariances[:, fresh, fresh] = layout.first_variances[fresh]
     samples = None

@@ -43,7 +43,8 @@ class Recovery:
         self._tries += 1
         self._next_try = track.time + min(c.MISFIT_TIME * self._tries, 2 * c.RECENT)
         anchors = [link for link in links if not link.latest.is_agent]
-        if anchors and all(link.dissent > 2 and link.outcome.wild > 0.5 for link in anchors):
+        far_off = [link for link in objecting if abs(link.outcome.miss) > c.WILD_SIGMA / 2]
+        if anchors and all(link in far_off for link in anchors):
             # A group can be wrong together and confirm itself, so the anchors alone are asked.
             links, unfit = anchors, True
         miss = max(outside, c.DETOUR, *(abs(link.outcome.miss) for link in objecting))

@@ -16,7 +16,7 @@ from coop_localization.estimation.inputs.observation import Observation
 USUAL_CHANCES = 1.0 - c.BLOCKED_CHANCE - c.WILD_CHANCE, c.BLOCKED_CHANCE, c.WILD_CHANCE
 
 
-@dataclass
+@dataclass(eq=False)
 class Link:
     latest: Observation
     heard: float = -math.inf  # the time of the last range that it has learnt from

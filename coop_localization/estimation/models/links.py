@@ -99,7 +99,7 @@ class Links:
         for name, link in self.links.items():
             bias = link.offset + (mean[start[name]] if name in start else 0.0)
             known = link.latest.reading.mounting.variance + link.latest.survey_variance
-            self._biases[name] = link.own**2 * max(bias * bias - known, 0.0)
+            self._biases[name] = link.own**3 * max(bias * bias - known, 0.0)
         common = mean[start[self.bias]]
         self._calibration = self._calibration_at(common, mean[start[SCALE]])
         spread = c.LINK_BIAS_SIGMA**2 + (c.LINK_BIAS_SHARE * common) ** 2
