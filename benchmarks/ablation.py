@@ -125,7 +125,7 @@ CHANGES = {
     "No zigzag": taken_as_fresh("zigzag"),
     "No recovery": patch.object(Recovery, "review", lambda _, track, unfit: track),
     "No replay": no_replay(),
-    "No gauge": patch.object(mixture, "widened", lambda hypotheses, *_: hypotheses),
+    "No gauge": patch.object(mixture, "widened", lambda hypotheses, *_: (hypotheses, 0.0)),
     "No anchor-link bias": patch.object(AnchorLinkBias, "value", lambda _: None),
     "No frozen values": taken_as_fresh("frozen"),
     "No split at folds": patch.object(shaping, "_split_at_folds", lambda prior, _: prior),

@@ -7,17 +7,17 @@ for all. benchmarks/ablation.py changes them one at a time.
 # The noise of a range.
 NOISE_AT_FIRST = 0.1  # m; what UWB data sheets give, until the ranges show their own
 LEAST_NOISE = 0.04  # m; radios that scatter less do so by smoothing, which hides slower errors
-NOISE_TIME = 1.5  # s that a fade or a reflection lasts; faster ranges repeat its error
+NOISE_TIME = 1.35  # s that a fade or a reflection lasts; faster ranges repeat its error
 NOISE_MEMORY = 0.25  # s of residuals whose mean counts as noise
 RESOLUTION = 1e-3  # m; no radio reports finer, and beside a wide prior less is lost to rounding
 LONGEST_RANGE = 1000.0  # m; beyond any radio that we know
 
 # Its tails: a path may be blocked, which lengthens it, or a value may be wild.
-BLOCKED_CHANCE = 0.04  # of a range on a link that was clear; a body or a post is in the way
+BLOCKED_CHANCE = 0.05  # of a range on a link that was clear; a body or a post is in the way
 DETOUR = 0.5  # m, on average, round the obstacle or through it
 DETOUR_SIGMA = 0.4  # m
 BLOCKED_LOSS = 0.8  # share of ranges that a blocked path loses altogether
-WILD_CHANCE = 0.02  # of a far reflection, a collision of packets or a damaged digit
+WILD_CHANCE = 0.003  # of a far reflection, a collision of packets or a damaged digit
 WILD_SIGMA = 5.0  # m; as far off as a room is wide
 SPELL_CHANCE = 0.8  # that the very next range is of the same kind
 SPELL_TIME = 2.0  # s over which that fades; a passer-by takes this long
@@ -62,7 +62,7 @@ SAME_PLACE = 0.25  # m; a body is this large, so nearer places are not worth tel
 # Judging.
 SURPRISE = 2.5  # standard deviations; noise stays within them 99 times in 100
 MISFIT_SHARE = 0.3  # of ranges; with four anchors, more cannot be outvoted by the rest
-MOST_DISAGREEMENT = 0.25  # m between links and track; no delays or walls leave more in sight
+MOST_DISAGREEMENT = 0.27  # m between links and track; no delays or walls leave more in sight
 MISFIT_TIME = 0.3  # s of nothing but misfits, which no passing shadow explains
 
 # Time.

@@ -26,9 +26,13 @@ class FitTest:
             misfit = outcome.wild + outcome.blocked / 2  # a detour may well be no fault of ours
             misfits += misfit
             squares += misfit * min(outcome.miss**2, c.WILD_SIGMA**2)
-            zigzags += observation.reading.zigzag
+            zigzags += 1.5 * observation.reading.zigzag  # not every switch of radios shows as one
         # Learning explains any ranges in the end, but no radios are biased or jump like that.
-        share = 1.0 if disagreement > c.MOST_DISAGREEMENT else max(misfits, zigzags) / len(seen)
+        share = (
+            1.0
+            if disagreement > c.MOST_DISAGREEMENT
+            else min(max(misfits, zigzags) / len(seen), 1.0)
+        )
         span = min(interval, c.SAME_TIME * len(seen))  # one range alone never fails it
         self._excess = min(max(self._excess + (share - c.MISFIT_SHARE) * span, 0.0), 2 * c.RECENT)
         self.failing = self._excess > (0.0 if self.failing else c.MISFIT_TIME)

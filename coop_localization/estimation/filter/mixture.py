@@ -44,10 +44,9 @@ class MixtureBP:
             track = with_common_bias(track, self._links.bias, around.common_bias or 0.0)
         if around.pivot is not None:
             density = self._motion.density(track)[0]
-            track = track._replace(
-                hypotheses=widened(track.hypotheses, around.pivot, time, density)
-            )
-        return track
+            hypotheses, unseen = widened(track.hypotheses, around.pivot, time, density)
+            return track._replace(hypotheses=hypotheses, unseen=unseen)
+        return track._replace(unseen=0.0) if track.unseen else track
 
     def correct(self, track: Track, observations: list[Observation]) -> Correction:
         track = laid_out(track, self._links.meet(observations))

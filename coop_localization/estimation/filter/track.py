@@ -25,6 +25,7 @@ class Track(NamedTuple):
     samples: Array | None = None  # (n, K) whitened errors; None while no other agent matters
     interval: float = 1.0  # s since the update before
     is_new: bool = True  # no range has been used on it
+    unseen: float = 0.0  # m² on each level axis, that its belief adds. See network/gauge.py
     manoeuvre: Manoeuvre = Manoeuvre()
     common_bias: float | None = None  # m that the anchors' own links show; the state has the rest
 

@@ -149,6 +149,8 @@ class Tracker:
             raise FloatingPointError("its mean or covariance is not finite")
         self.sequence, covariance = self._before + 1, covariance[:6, :6]
         ambiguous = track.hypotheses.is_ambiguous
+        if track.unseen:
+            covariance = covariance + np.diag([track.unseen] * 2 + [0.0] * 4)
         if self.fit.failing:  # along each axis, the agent may be further off than its ranges are
             free = np.diag([1.0, 1.0, self._agent.motion != "level", 0.0, 0.0, 0.0])
             covariance, ambiguous = covariance + 2 * self.fit.miss_variance * free, False

@@ -123,7 +123,9 @@ class Links:
         blocks = {block.name: block for block in (*self._body, *self._calibration)}
         for name, link in self.links.items():
             reading, survey = link.latest.reading, link.latest.survey_variance
-            variance = reading.mounting.variance + max(self.spread, self._biases.get(name, 0.0))
+            # Another agent estimates its own radio's half of the bias.
+            spread = self.spread / 2 if link.latest.is_agent else self.spread
+            variance = reading.mounting.variance + max(spread, self._biases.get(name, 0.0))
             if self._robots[reading.peer].located_by == "survey":
                 variance += survey
             elif survey > 0.0:

@@ -19,18 +19,23 @@ class Pivot(NamedTuple):
     inertia: float  # s³; Σ r² / q over the neighbours, at r from the anchor and with density q
 
 
-def widened(hypotheses: Hypotheses, pivot: Pivot, time: float, density: float) -> Hypotheses:
-    """`density` is that of the agent's own acceleration, m²/s³."""
-    mean, covariance = hypotheses.moments
-    east, north, _ = (mean[:3] - pivot.place).tolist()
+def widened(
+    hypotheses: Hypotheses, pivot: Pivot, time: float, density: float
+) -> tuple[Hypotheses, float]:
+    """`density` is that of the agent's own acceleration, m²/s³.
+
+    Hypotheses that already lie apart along the ring stay as they are. For them it returns the
+    variance, m², that their belief needs on both level axes to cover the rest of it.
+    """
+    east, north, _ = (hypotheses.means[hypotheses.best, :3] - pivot.place).tolist()
     arm = east * east + north * north
-    if hypotheses.is_ambiguous or not (arm and density):
-        return hypotheses
-    turn = np.zeros(len(mean))
-    turn[:2] = -north, east
+    if not (arm and density):
+        return hypotheses, 0.0
     least = min((time - pivot.since) ** 3 / (3 * (pivot.inertia + arm / density)), 1.0)  # rad²
-    lacking = least - turn @ covariance @ turn / arm**2
-    if lacking <= 0.0:
-        return hypotheses
+    if hypotheses.is_ambiguous:
+        return hypotheses, least * arm / 2
+    turn = np.zeros(hypotheses.means.shape[1])
+    turn[:2] = -north, east
+    lacking = max(least - turn @ hypotheses.moments[1] @ turn / arm**2, 0.0)
     covariances = hypotheses.covariances + lacking * np.outer(turn, turn)
-    return Hypotheses(hypotheses.weights, hypotheses.means, covariances)
+    return Hypotheses(hypotheses.weights, hypotheses.means, covariances), 0.0
