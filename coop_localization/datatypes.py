@@ -22,6 +22,8 @@ MAX_NAME_LENGTH = 32
 # Beyond any site's coordinates (m), yet far from overflow when squared and multiplied.
 MAX_MAGNITUDE = 1e8
 
+ANY_HEADING = math.pi**2 / 3  # rad², the variance of a heading that may be any
+
 
 class Status(str, Enum):
     """How far a belief can be trusted."""
@@ -42,6 +44,32 @@ class Range(NamedTuple):
     target: str
     distance: float
     variance: float = 0.0  # m²; 0 is unknown
+
+
+class Odometry(NamedTuple):
+    """A robot's pose in its own frame, which drifts. Its z is up."""
+
+    time: float
+    name: str  # the robot's, or the id of one of its radios
+    position: Array  # (3,)
+    yaw: float  # rad, anticlockwise from that frame's x
+    variance: float = 0.0  # m² of horizontal position, as its source states; 0 is unknown
+
+
+class Height(NamedTuple):
+    """One reading of a robot's height sensor."""
+
+    time: float
+    name: str  # the robot's, or the id of one of its radios
+    value: float  # m as the sensor reads: the distance down, or a barometric altitude
+
+
+class Position(NamedTuple):
+    """Where a mobile anchor reports itself to be, in the site's frame."""
+
+    time: float
+    name: str  # the robot's, or the id of one of its radios
+    position: Array  # (3,)
 
 
 class Mode(NamedTuple):
@@ -69,6 +97,8 @@ class Belief:
     sequence: int = 0  # counts the sender's updates; seeds the samples' process noise
     round: int = 0  # of belief propagation within that update
     range_bias: float = 0.0  # m that its own radio is thought to add to each range
+    yaw: float = math.nan  # rad, anticlockwise from x; NaN where no heading is estimated
+    yaw_variance: float = math.nan  # rad², at most ANY_HEADING; NaN along with `yaw`
 
     @property
     def position(self) -> Array:
@@ -88,6 +118,11 @@ class Belief:
             return "its time is not finite"
         if not abs(self.range_bias) < MAX_MAGNITUDE:
             return "its range bias is not finite"
+        if not (math.isnan(self.yaw) and math.isnan(self.yaw_variance)):
+            if not abs(self.yaw) < MAX_MAGNITUDE:
+                return "its heading is not finite"
+            if not 0.0 <= self.yaw_variance <= ANY_HEADING * (1 + 1e-6):  # single precision
+                return "its heading's variance is not between 0 and that of any heading"
         noise = self.acceleration_noise
         if noise.shape != (3,) or not all(0.0 <= one < MAX_MAGNITUDE for one in noise.tolist()):
             return "its acceleration noise is negative or not finite"

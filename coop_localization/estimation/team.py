@@ -2,12 +2,25 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Container, Iterable
+from typing import NamedTuple, TypeVar
 
-from coop_localization.datatypes import Belief, Range, Verdict
+import numpy as np
+
+from coop_localization.datatypes import (
+    MAX_MAGNITUDE,
+    Belief,
+    Height,
+    Odometry,
+    Position,
+    Range,
+    Verdict,
+)
 from coop_localization.estimation.agent import Agent
+from coop_localization.estimation.anchor import AnchorTrack
 from coop_localization.site.settings import Site
+
+_Sample = TypeVar("_Sample", Odometry, Height, Position)
 
 
 class _Ends(NamedTuple):
@@ -29,29 +42,42 @@ class Team:
         self._site = site
         self._on_verdict = on_verdict
         self._delivers = delivers
+        self._tracks = {name: AnchorTrack(name, one) for name, one in site.mobile_anchors.items()}
         self._ends: dict[tuple[str, str], _Ends] = {}
         self._unrouted: Counter[str] = Counter()
         self._in_reach: dict[str, dict[str, None]] = defaultdict(dict)  # agents, by anchor
 
     @property
     def dropped(self) -> Counter[str]:
-        """Ranges and beliefs by reason. A range between two agents counts at both ends."""
+        """Inputs and beliefs by reason. A range between two agents counts at both ends."""
         return sum((agent.dropped for agent in self.agents.values()), self._unrouted.copy())
 
     def advance(
-        self, now: float, ranges: Iterable[Range], anchors: Iterable[Belief] = ()
+        self,
+        now: float,
+        ranges: Iterable[Range],
+        anchors: Iterable[Belief] = (),
+        *,
+        odometry: Iterable[Odometry] = (),
+        heights: Iterable[Height] = (),
+        poses: Iterable[Position] = (),
     ) -> dict[str, Belief]:
-        """Take the ranges and the mobile anchors' beliefs since the last call.
+        """Take all that was measured since the last call.
 
+        A mobile anchor is placed by its `poses`, or by its beliefs in `anchors`.
         Returns the belief at `now` of each agent that has started.
         """
+        for name, moves in self._by_robot(odometry, self.agents, "unknown_odometry").items():
+            self.agents[name].receive_odometry(moves, now)
+        for name, readings in self._by_robot(heights, self.agents, "unknown_height").items():
+            self.agents[name].receive_heights(readings, now)
         for name, own in self._route(ranges, now).items():
             self.agents[name].receive_ranges(own, now)
         listeners: dict[str, list[Agent]] = defaultdict(list)
         for agent in self.agents.values():
             for peer in agent.review_peers(now):
                 listeners[peer].append(agent)
-        sent = list(anchors)
+        sent = [*anchors, *self._anchor_beliefs(poses)]
         stepping = list(self.agents.values())
         while stepping or sent:
             # Each round's beliefs arrive only after all have computed theirs, as in parallel.
@@ -69,6 +95,31 @@ class Team:
         """Call after the last `advance`, so that every range has its verdict."""
         for agent in self.agents.values():
             agent.flush()
+
+    def _by_robot(
+        self, samples: Iterable[_Sample], robots: Container[str], unknown: str
+    ) -> dict[str, list[_Sample]]:
+        """Those of any other robot count as dropped, for the reason `unknown`."""
+        routed: dict[str, list[_Sample]] = defaultdict(list)
+        for sample in samples:
+            found = self._site.find_radio(sample.name)
+            if found is not None and found[0] in robots:
+                routed[found[0]].append(sample)
+            else:
+                self._unrouted[unknown] += 1
+        return routed
+
+    def _anchor_beliefs(self, poses: Iterable[Position]) -> list[Belief]:
+        beliefs = []
+        for name, own in self._by_robot(poses, self._tracks, "unknown_pose").items():
+            for pose in own:
+                position = np.asarray(pose.position, dtype=float)
+                usable = position.shape == (3,) and np.abs(position).max() < MAX_MAGNITUDE
+                if usable and math.isfinite(pose.time):
+                    beliefs.append(self._tracks[name].report(pose.time, position))
+                else:
+                    self._unrouted["invalid_pose"] += 1
+        return beliefs
 
     def _route(self, ranges: Iterable[Range], now: float) -> dict[str, list[Range]]:
         routed: dict[str, list[Range]] = defaultdict(list)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from coop_localization.datatypes import MAX_NAME_LENGTH
 from coop_localization.site.binding import Keys, suggest
 from coop_localization.site.document import quote
+from coop_localization.site.hardware import absolute_topic
 from coop_localization.site.settings import Site
 
 _ROS_NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9])*")
@@ -41,6 +42,7 @@ def faults(site: Site) -> Iterator[tuple[Keys, str]]:
         if anchor.vehicle is not None and not anchor.mobile:
             yield ("anchors", name, "vehicle"), "only a mobile anchor has one; add `mobile: true`"
     yield from _hardware_faults(site)
+    yield from _sensor_faults(site)
     for name, agent in site.simulation.agents.items() if site.simulation else ():
         if name not in site.agents:
             yield ("simulation", "agents", name), f"no such agent; {suggest(name, site.agents)}"
@@ -66,6 +68,19 @@ def _hardware_faults(site: Site) -> Iterator[tuple[Keys, str]]:
         for driver in robot.driver:
             if driver.radio is not None and driver.radio not in ids:
                 yield keys, f"`radio` is not among its `radios`; {suggest(driver.radio, ids)}"
+
+
+def _sensor_faults(site: Site) -> Iterator[tuple[Keys, str]]:
+    # An estimate that came back in as odometry would confirm itself.
+    users = {f"/{name}/estimate/odom": f"the estimate of {name}" for name in site.agents}
+    for name, agent in site.agents.items():
+        for key, sensor in (("odometry", agent.odometry), ("height", agent.height)):
+            if sensor is None:
+                continue
+            topic = absolute_topic(sensor.topic, name)
+            if topic in users:
+                yield ("agents", name, key), f"{topic} carries {users[topic]}; set another `topic`"
+            users[topic] = f"the {key} of {name}"
 
 
 def _name_problem(name: str) -> str:

@@ -71,3 +71,10 @@ class Prior:
         1.0,
         at_least=0.0,
     )
+    heading: float | None = setting(
+        "Which way it faces at the start, rad anticlockwise from x. Without it, any heading.",
+        None,
+        at_least=-6.3,
+        at_most=6.3,
+    )
+    heading_sigma: float = setting("Standard deviation of that heading, rad.", 0.2, at_least=0.0)

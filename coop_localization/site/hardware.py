@@ -32,6 +32,10 @@ _VEHICLE_TOPICS = {
 }
 
 
+def is_topic(topic: str) -> bool:
+    return bool(_TOPIC.fullmatch(topic))
+
+
 def absolute_topic(topic: str, namespace: str) -> str:
     return topic if topic.startswith("/") else f"/{namespace.strip('/')}/{topic}"
 

@@ -9,6 +9,7 @@ from coop_localization.site.estimation import Estimator, Motion, Prior, Ranging
 from coop_localization.site.hardware import Driver, Vehicle
 from coop_localization.site.planning import Planning
 from coop_localization.site.schema import Vector, setting
+from coop_localization.site.sensors import HeightSensor, OdometrySource
 from coop_localization.site.simulation import Simulation
 
 LocatedBy = Literal["survey", "pose", "network"]
@@ -78,6 +79,10 @@ class AgentSettings(Robot):
     acceleration_noise: float | None = setting(
         "Density of its random acceleration, m²/s³. Each motion has a default.", None, at_least=0.0
     )
+    odometry: OdometrySource | None = setting(
+        "Where its odometry comes from, live and in bags. In a simulation, it gets odometry.", None
+    )
+    height: HeightSensor | None = setting("Its downward range sensor or barometer.", None)
     prior: Prior | None = setting("Without it, a cold start.", None)
 
     @property
