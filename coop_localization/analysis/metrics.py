@@ -31,6 +31,11 @@ def nees(belief: Belief, truth: Array) -> float:
     return float(error @ np.linalg.solve(belief.position_covariance + _VARIANCE_FLOOR, error))
 
 
+def heading_error(belief: Belief, true_yaw: float) -> float:
+    """From 0 to pi, rad. NaN unless both headings are there."""
+    return abs(math.remainder(belief.yaw - true_yaw, math.tau))
+
+
 def bound_99(belief: Belief) -> float:
     """The longest semi-axis of the 99 % ellipsoid, m."""
     return math.sqrt(NEES_99 * max(np.linalg.eigvalsh(belief.position_covariance)[-1], 0.0))
@@ -62,6 +67,7 @@ class Score:
         self._horizontal = self._vertical = self._nees = 0.0
         self._covered = self._misled = 0
         self._errors, self._nees_values = Quantiles(), Quantiles()
+        self._heading_errors = Quantiles()
 
     def add(self, error: Array, normalised: float, status: Status) -> None:
         """Count one position error, (3,) m, with its NEES and the status that was claimed."""
@@ -75,12 +81,19 @@ class Score:
         self._errors.add(math.hypot(x, y, z))
         self._nees_values.add(normalised)
 
+    def add_heading(self, error: float) -> None:
+        """Count one heading error, rad, unless it is NaN."""
+        if not math.isnan(error):
+            self._heading_errors.add(error)
+
     def summary(self) -> dict[str, float]:
         """Errors in m. `coverage` is the share of estimates with the truth inside their 99 %
         ellipsoid, and `misled` the share that say `tracking` with it outside. Empty without data.
+        `median_heading_error`, rad, is there only where a heading was scored.
         """
         if not self.count:
             return {}
+        heading = self._heading_errors.at(0.5)
         return {
             "samples": self.count,
             "rmse": math.sqrt((self._horizontal + self._vertical) / self.count),
@@ -90,4 +103,5 @@ class Score:
             "misled": self._misled / self.count,
             "mean_nees": self._nees / self.count,
             "median_nees": self._nees_values.at(0.5),
+            **({} if math.isnan(heading) else {"median_heading_error": heading}),
         }

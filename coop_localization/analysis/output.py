@@ -12,11 +12,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from coop_localization.datatypes import Array, Belief, Range
+from coop_localization.datatypes import Array, Belief, Height, Odometry, Range
 from coop_localization.errors import InputError
 
 RANGE_COLUMNS = ("time", "from", "to", "range")
 POSITION_COLUMNS = ("time", "id", "x", "y", "z")
+POSE_COLUMNS = (*POSITION_COLUMNS, "yaw")
+HEIGHT_COLUMNS = ("time", "id", "z")
+HEADING_COLUMNS = ("yaw", "yaw_sigma")  # of estimates.csv, where any heading is estimated
 ESTIMATE_COLUMNS = (
     *POSITION_COLUMNS,
     *("vx", "vy", "vz", "cov_xx", "cov_xy", "cov_xz", "cov_yy", "cov_yz", "cov_zz", "status"),
@@ -54,12 +57,27 @@ class CsvWriter:
         for name, position in positions.items():
             self.row(round(time, 9), name, *position.tolist())
 
-    def estimate(self, time: float, belief: Belief) -> None:
+    def poses(self, time: float, positions: Mapping[str, Array], yaws: Mapping[str, float]) -> None:
+        for name, position in positions.items():
+            self.row(round(time, 9), name, *position.tolist(), yaws.get(name, ""))
+
+    def odometry(self, samples: Iterable[Odometry]) -> None:
+        for time, name, position, yaw, _ in samples:
+            self.row(time, name, *position.tolist(), yaw)
+
+    def heights(self, samples: Iterable[Height]) -> None:
+        for sample in samples:
+            self.row(*sample)
+
+    def estimate(self, time: float, belief: Belief, with_heading: bool = False) -> None:
         x, y, z = belief.position_covariance.tolist()
         numbers = (*belief.mean.tolist(), *x, *y[1:], z[2])
-        self._writer.writerow(
-            (round(time, 6) + 0.0, as_text(belief.name), *numbers, belief.status.value)
-        )
+        row = [round(time, 6) + 0.0, as_text(belief.name), *numbers, belief.status.value]
+        if with_heading and math.isnan(belief.yaw):
+            row += ["", ""]
+        elif with_heading:
+            row += [float(belief.yaw), math.sqrt(belief.yaw_variance)]
+        self._writer.writerow(row)
 
 
 class Results:

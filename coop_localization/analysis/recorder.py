@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from coop_localization.analysis import metrics
-from coop_localization.analysis.output import ESTIMATE_COLUMNS, Results
+from coop_localization.analysis.output import ESTIMATE_COLUMNS, HEADING_COLUMNS, Results
 from coop_localization.analysis.run_report import run_report
 from coop_localization.analysis.traces import LinkTrace, RunTraces
 from coop_localization.datatypes import Array, Belief, Finding, Verdict
@@ -22,10 +22,12 @@ _NOWHERE = (math.nan,) * 3
 class Recorder:
     """Streams estimates.csv, then writes summary.json and report.html."""
 
-    def __init__(self, site: Site, results: Results) -> None:
+    def __init__(self, site: Site, results: Results, has_odometry: bool = False) -> None:
+        self.with_heading = has_odometry or any(one.shows_heading for one in site.agents.values())
         self._site = site
         self._results = results
-        self._estimates = results.csv("estimates.csv", ESTIMATE_COLUMNS)
+        columns = ESTIMATE_COLUMNS + HEADING_COLUMNS * self.with_heading
+        self._estimates = results.csv("estimates.csv", columns)
         self._diagnosis = Diagnosis(site)
         self._traces = RunTraces()
         self._overall = metrics.Score()
@@ -55,6 +57,7 @@ class Recorder:
         beliefs: Mapping[str, Belief],
         truth: Mapping[str, Array],
         poses: Mapping[str, Array],
+        true_yaws: Mapping[str, float],
     ) -> None:
         """One instant: the agents' beliefs, what truth there is, and the mobile anchors' poses."""
         if math.isnan(self._traces.start):
@@ -62,13 +65,15 @@ class Recorder:
         self._end = time
         settled = time - self._restarted >= metrics.SETTLING_TIME - 1e-6
         for name, belief in beliefs.items():
-            self._estimates.estimate(time + self._clock_offset, belief)
+            self._estimates.estimate(time + self._clock_offset, belief, self.with_heading)
             self._statuses[name][belief.status.value] += 1
             true = truth.get(name)
             if true is not None and settled:
                 error, nees = belief.position - true, metrics.nees(belief, true)
                 self._overall.add(error, nees, belief.status)
                 self._scores[name].add(error, nees, belief.status)
+            if not math.isnan(belief.yaw):
+                self._record_heading(time, belief, true_yaws.get(name, math.nan), settled)
             trace = self._traces.agents[name]
             if trace.wants_next():
                 place = _NOWHERE if true is None else true
@@ -77,6 +82,14 @@ class Recorder:
             trace = self._traces.anchors[name]
             if trace.wants_next():
                 trace.keep(*position)
+
+    def _record_heading(self, time: float, belief: Belief, true_yaw: float, scored: bool) -> None:
+        if scored:
+            for score in (self._overall, self._scores[belief.name]):
+                score.add_heading(metrics.heading_error(belief, true_yaw))
+        trace = self._traces.headings[belief.name]
+        if trace.wants_next():
+            trace.keep(time, belief.yaw, true_yaw, math.sqrt(belief.yaw_variance))
 
     def finish(
         self,
@@ -134,4 +147,6 @@ def summary_lines(summary: Mapping[str, Any]) -> list[str]:
             f"coverage {100 * summary['coverage']:.1f} % inside the 99 % ellipsoid; "
             f"misled {100 * summary['misled']:.1f} %; median NEES {summary['median_nees']:.2f}"
         )
+    if "median_heading_error" in summary:
+        lines[-1] += f"; median heading error {math.degrees(summary['median_heading_error']):.1f}°"
     return lines + [f"warning: {finding['text']}" for finding in summary["findings"]]

@@ -10,6 +10,7 @@ import numpy as np
 
 from coop_localization.analysis.report import COLOURS
 from coop_localization.analysis.traces import RunTraces
+from coop_localization.datatypes import Array
 from coop_localization.site.settings import Site
 
 if TYPE_CHECKING:
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_NAMES = 24
+_ARROWS = 12  # along each track
+_SIGMAS_99 = 2.576
 _TIME_LABEL = "time from the start, s"
 _INK = "#1c2430"
 _LABEL_BOX = {"facecolor": "w", "alpha": 0.75, "linewidth": 0, "pad": 1}
@@ -81,6 +84,8 @@ def tracks(figure: Figure, site: Site, traces: RunTraces) -> None:
         colour = _colour(traces, name)
         above.plot(true_x, true_y, color=_INK, lw=0.6, zorder=3)
         above.plot(x, y, color=colour, lw=1.2, marker="o", ms=5, markevery=[-1])
+        if name in traces.headings:
+            _draw_arrows(above, trace.rows, traces.headings[name].rows, colour)
         heights.plot(time - traces.start, true_z, color=_INK, lw=0.6, zorder=3)
         heights.plot(time - traces.start, z, color=colour, lw=1.2)
         ends.append((name, (x[-1], y[-1]), colour, -12))
@@ -90,6 +95,13 @@ def tracks(figure: Figure, site: Site, traces: RunTraces) -> None:
     above.set(xlabel="x, m", ylabel="y, m")
     above.set_aspect("equal", adjustable="datalim")
     heights.set(xlabel=_TIME_LABEL, ylabel="z, m")
+
+
+def _draw_arrows(axes: Axes, track: Array, yaws: Array, colour: str) -> None:
+    time, yaw = yaws[:: -math.ceil(len(yaws) / _ARROWS), :2].T
+    x, y = (np.interp(time, track[:, 0], track[:, column]) for column in (1, 2))
+    size = {"units": "inches", "scale_units": "inches", "scale": 4.0, "width": 0.02}
+    axes.quiver(x, y, np.cos(yaw), np.sin(yaw), color=colour, zorder=4, **size)
 
 
 def _grid(count: int) -> tuple[int, int]:
@@ -117,6 +129,29 @@ def errors(figure: Figure, traces: RunTraces, names: Sequence[str]) -> None:
         if index % _grid(len(names))[1] == 0:
             axes.set_ylabel("m")
     figure.supxlabel(_TIME_LABEL, y=0.005, fontsize=9)
+
+
+def headings(figure: Figure, traces: RunTraces, names: Sequence[str]) -> None:
+    _set_margins(figure, top=0.3, wspace=0.22, hspace=0.45)
+    for index, name in enumerate(names):
+        axes = figure.add_subplot(*_grid(len(names)), index + 1)
+        rows = traces.headings[name].rows
+        time, colour = rows[:, 0] - traces.start, _colour(traces, name)
+        yaw, bound = _in_degrees(rows[:, 1]), _SIGMAS_99 * np.degrees(rows[:, 3])
+        axes.fill_between(time, yaw - bound, yaw + bound, color=colour, alpha=0.2, lw=0)
+        axes.plot(time, yaw, color=colour, lw=1.2)
+        axes.plot(time, _in_degrees(rows[:, 2]), color=_INK, lw=0.6)
+        axes.set(title=name, ylim=(-180, 180), yticks=range(-180, 181, 90), xmargin=0)
+        if index % _grid(len(names))[1] == 0:
+            axes.set_ylabel("degrees")
+    figure.supxlabel(_TIME_LABEL, y=0.005, fontsize=9)
+
+
+def _in_degrees(yaws: Array) -> Array:
+    """Within ±180°, with a gap in place of a line across the plot where they wrap."""
+    degrees: Array = (np.degrees(yaws) + 180.0) % 360.0 - 180.0
+    degrees[1:][np.abs(np.diff(degrees)) > 180.0] = math.nan
+    return degrees
 
 
 def residuals(figure: Figure, traces: RunTraces, links: Sequence[tuple[str, str]]) -> float:

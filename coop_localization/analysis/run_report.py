@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -37,6 +38,8 @@ _REASONS = {
     "outside_limits": "Outside the limits that its own message states.",
     "no_target": "From another driver's topic, with no id for it in `targets`.",
     "malformed_message": "A message of the bag that could not be read.",
+    "invalid_odometry": "Odometry with a position or yaw that is empty, NaN or infinite.",
+    "invalid_height": "A height that is empty, NaN, infinite or outside its sensor's limits.",
 }
 
 
@@ -52,6 +55,8 @@ def run_report(title: str, site: Site, summary: Mapping[str, Any], traces: RunTr
         figures["3-D RMSE"] = f"{cell_text(summary['rmse'])} m"
         figures["Truth in the 99 % ellipsoid"] = f"{100 * summary['coverage']:.1f} %"
         figures["Misled"] = f"{100 * summary['misled']:.1f} %"
+    if "median_heading_error" in summary:
+        figures["Median heading error"] = f"{math.degrees(summary['median_heading_error']):.1f}°"
     figures["Ranges used"] = summary["used"]
     dropped = summary["dropped"]
     figures["Dropped, besides duplicates"] = sum(dropped.values()) - dropped.get("duplicate", 0)
@@ -67,6 +72,8 @@ def run_report(title: str, site: Site, summary: Mapping[str, Any], traces: RunTr
 
     report.heading("Tracks")
     caption = "From above, and height against time. Colour: estimate. Black: truth, where known."
+    if traces.headings:
+        caption += " Arrows: estimated heading."
     if site.mobile_anchors:
         caption += " Dashed: mobile anchors."
     if site.keep_out:
@@ -74,6 +81,7 @@ def run_report(title: str, site: Site, summary: Mapping[str, Any], traces: RunTr
     with report.plot(caption, 5.2) as figure:
         run_plots.tracks(figure, site, traces)
     _accuracy(report, summary, traces)
+    _headings(report, summary, traces)
     _links(report, summary, traces)
     if summary["dropped"]:
         report.heading("Dropped, by reason")
@@ -121,6 +129,26 @@ def _accuracy(report: Report, summary: Mapping[str, Any], traces: RunTraces) -> 
         caption += f" {len(shown)} of {len(worst)} agents" + (", the worst." if scored else ".")
     with report.plot(caption, run_plots.errors_height(len(shown))) as figure:
         run_plots.errors(figure, traces, shown)
+
+
+def _headings(report: Report, summary: Mapping[str, Any], traces: RunTraces) -> None:
+    if not traces.headings:
+        return
+    report.heading("Heading")
+    errors = {
+        name: math.degrees(agent["median_heading_error"])
+        for name, agent in summary["agents"].items()
+        if "median_heading_error" in agent
+    }
+    if errors:
+        report.table(("Agent", "Median error, °"), errors.items())
+    worst = sorted(traces.headings, key=lambda name: -errors.get(name, 0.0))
+    shown = [name for name in traces.headings if name in worst[:_MOST_AGENTS_PLOTTED]]
+    caption = "Anticlockwise from x. Colour: estimate, with its 99 % interval. Black: truth."
+    if len(shown) < len(worst):
+        caption += f" {len(shown)} of {len(worst)} agents."
+    with report.plot(caption, run_plots.errors_height(len(shown))) as figure:
+        run_plots.headings(figure, traces, shown)
 
 
 def _shares(statuses: Mapping[str, int]) -> str:

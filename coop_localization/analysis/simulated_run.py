@@ -31,7 +31,7 @@ def record_simulation(
         ranges.ranges(step.ranges)
         truth.positions(step.time, step.truth)
         poses.positions(step.time, step.poses)
-        recorder.record(step.time, step.beliefs, step.truth, step.poses)
+        recorder.record(step.time, step.beliefs, step.truth, step.poses, {})
         for name, command in step.commands.items():
             flown[name] += math.dist(step.truth[name], places[name])
             reasons[name][command.reason] += 1

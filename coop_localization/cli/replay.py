@@ -14,10 +14,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_site(parser, "--site")
     options.add_out(parser)
     for name, content in (
-        ("truth", "the agents' true tracks"),
-        ("poses", "mobile anchors' tracks"),
+        ("truth", "the agents' true tracks: time,id,x,y,z, and yaw if known"),
+        ("poses", "mobile anchors' tracks: time,id,x,y,z"),
+        ("odometry", "each agent's pose in its own drifting frame: time,id,x,y,z,yaw"),
+        ("heights", "the readings of the agents' height sensors: time,id,z"),
     ):
-        parser.add_argument(f"--{name}", type=Path, metavar="CSV", help=f"{content}: time,id,x,y,z")
+        parser.add_argument(f"--{name}", type=Path, metavar="CSV", help=content)
         parser.add_argument(
             f"--{name}-offset",
             type=options.finite_float,
@@ -37,8 +39,12 @@ def run(args: argparse.Namespace) -> int:
         args.out,
         args.truth,
         args.poses,
+        odometry=args.odometry,
+        heights=args.heights,
         truth_offset=args.truth_offset,
         poses_offset=args.poses_offset,
+        odometry_offset=args.odometry_offset,
+        heights_offset=args.heights_offset,
     )
     print(*summary_lines(summary), f"Report: {args.out / 'report.html'}", sep="\n")
     return 0

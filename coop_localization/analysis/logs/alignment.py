@@ -1,4 +1,4 @@
-"""Puts a truth or pose log on the clock of the ranges."""
+"""Puts a log of truth, poses, odometry or heights on the clock of the ranges."""
 
 from __future__ import annotations
 

@@ -1,8 +1,9 @@
-"""Ranges, poses and truth from a ROS 1 or ROS 2 bag."""
+"""Ranges, poses, truth, odometry and heights from a ROS 1 or ROS 2 bag."""
 
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -21,17 +22,23 @@ from coop_localization.analysis.progress import progress_bar
 from coop_localization.datatypes import MAX_MAGNITUDE, Range
 from coop_localization.errors import InputError
 from coop_localization.hardware.range_topics import RangeTopics
+from coop_localization.hardware.sensor_messages import read_height, read_odometry, yaw_of
+from coop_localization.site.hardware import absolute_topic
 from coop_localization.site.settings import Site
 
 _POSE = "geometry_msgs/msg/PoseStamped"
+_ODOMETRY = "nav_msgs/msg/Odometry"
 
 # From a message to rows that lack their origin, and have NaN for a time if it has no stamp.
-_Convert = Callable[[Any], list[tuple[float, str, str, float, float, float]]]
+_Convert = Callable[[Any], list[Any]]
 
 
-def read_bag(path: Path, site: Site | None) -> tuple[Store, Store | None, Store | None]:
-    """The ranges, and the mobile anchors' poses and the agents' truth if it has any."""
-    ranges, poses, truth = stores = [Store(path, has_lines=False) for _ in range(3)]
+def read_bag(
+    path: Path, site: Site | None
+) -> tuple[Store, Store | None, Store | None, Store | None, Store | None]:
+    """The ranges; then the poses, truth, odometry and heights, each None if it has none."""
+    ranges, poses, heights = (Store(path, has_lines=False) for _ in range(3))
+    truth, odometry = (Store(path, has_lines=False, of_poses=True) for _ in range(2))
     foreign = RangeTopics(site) if site else None
     clocks = BagClocks()
     with _opened(path) as reader:
@@ -41,8 +48,16 @@ def read_bag(path: Path, site: Site | None) -> tuple[Store, Store | None, Store 
             raise InputError(_no_ranges(path, connections, foreign))
         for name in site.mobile_anchors if site else ():
             wanted[f"/{name}/pose", _POSE] = poses, _position_of(name)
-        for name in site.agents if site else ():
-            wanted[f"/{name}/truth", _POSE] = truth, _position_of(name)
+        for name, agent in site.agents.items() if site else ():
+            wanted[f"/{name}/truth", _POSE] = truth, _truth_of(name)
+            if agent.odometry is not None:
+                key = absolute_topic(agent.odometry.topic, name), _ODOMETRY
+                wanted[key] = odometry, _odometry_of(name, ranges.dropped)
+                ranges.notes += _other_types(key, connections)
+            if agent.height is not None:
+                key = absolute_topic(agent.height.topic, name), agent.height.message
+                wanted[key] = heights, _height_of(name, ranges.dropped)
+                ranges.notes += _other_types(key, connections)
         chosen = [c for c in connections if _key(c) in wanted]
         for connection in chosen:
             define(reader.typestore, connection.msgtype, path)
@@ -58,16 +73,24 @@ def read_bag(path: Path, site: Site | None) -> tuple[Store, Store | None, Store 
                 if rows := convert(message):
                     clock, time = clocks.note(connection.topic, rows[0][0], nanoseconds / 1e9)
                     # Each range of a message may have a stamp of its own.
-                    store.add((time if math.isnan(r[0]) else r[0], *r[1:], clock) for r in rows)
+                    rows = [(time if math.isnan(r[0]) else r[0], *r[1:], clock) for r in rows]
+                    store.add(rows)
     if foreign:
         ranges.dropped += foreign.dropped
-    clocks.unify(ranges, (poses, truth))
-    for store in stores:
+    clocks.unify(ranges, (poses, truth, odometry, heights))
+    for store in (ranges, poses, truth, odometry, heights):
         arrange(store)
     if not ranges.parts:
         why = ", ".join(f"{count:,} {reason}" for reason, count in ranges.dropped.items())
         raise InputError(f"{path}: its range topics hold no usable range ({why or 'all empty'})")
-    return ranges, poses if poses.parts else None, truth if truth.parts else None
+    return ranges, _if_any(poses), _if_any(truth), _if_any(odometry), _if_any(heights)
+
+
+def _if_any(store: Store) -> Store | None:
+    if store.parts:
+        return store
+    store.close()
+    return None
 
 
 @contextmanager
@@ -143,6 +166,48 @@ def _position_of(name: str) -> _Convert:
         return [row] if math.hypot(*row[3:]) < MAX_MAGNITUDE else []
 
     return convert
+
+
+def _truth_of(name: str) -> _Convert:
+    position = _position_of(name)
+
+    def convert(message: Any) -> list[Any]:
+        turn = message.pose.orientation
+        unset = not (turn.x or turn.y or turn.z)  # as a source of positions alone leaves it
+        return [(*row, math.nan if unset else yaw_of(turn), 0.0) for row in position(message)]
+
+    return convert
+
+
+def _odometry_of(name: str, dropped: Counter[str]) -> _Convert:
+    def convert(message: Any) -> list[Any]:
+        time, _, position, yaw, variance = read_odometry(message, name, _stamp(message))
+        if math.hypot(*position, yaw) < MAX_MAGNITUDE:
+            return [(time, name, "", *position.tolist(), yaw, variance)]
+        dropped["invalid_odometry"] += 1
+        return []
+
+    return convert
+
+
+def _height_of(name: str, dropped: Counter[str]) -> _Convert:
+    def convert(message: Any) -> list[Any]:
+        time, _, value = read_height(message, name, _stamp(message))
+        if abs(value) < MAX_MAGNITUDE:
+            return [(time, name, "", 0.0, 0.0, round(value, 6))]
+        dropped["invalid_height"] += 1
+        return []
+
+    return convert
+
+
+def _other_types(key: tuple[str, str], connections: list[Any]) -> list[str]:
+    """Notes on a topic that the bag has with another type than the site expects."""
+    return [
+        f"{topic} was not read: its type is {kind}, and the site file asks for {key[1]}."
+        for topic, kind in dict.fromkeys(map(_key, connections))
+        if topic == key[0] and kind != key[1]
+    ]
 
 
 def _no_ranges(path: Path, connections: list[Any], foreign: RangeTopics | None) -> str:

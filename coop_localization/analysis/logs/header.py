@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -19,6 +20,10 @@ _OTHER_NAMES = {
 }
 _LENGTHS = {"m": 1.0, "metres": 1.0, "meters": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 _DURATIONS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
+_DEGREE = math.pi / 180
+_ANGLES = {"rad": 1.0, "radians": 1.0, "deg": _DEGREE, "degrees": _DEGREE}
+_UNITS = {"time": _DURATIONS, "yaw": _ANGLES, "from": {}, "to": {}, "id": {}}  # else a length
+_ANY_UNIT = _LENGTHS | _DURATIONS | _ANGLES
 
 
 class Header(NamedTuple):
@@ -45,13 +50,13 @@ def read_units(header: Header, row: Sequence[str]) -> None:
     """Take the units that the header lacks from a row under it."""
     words = [_word(cell) for cell in row]
     if len(words) > max(header.places.values()):
-        holds_units = any(word in _LENGTHS | _DURATIONS for word in words)
+        holds_units = any(word in _ANY_UNIT for word in words)
         for column, place in header.places.items():
             units, word = _units_of(column), words[place]
             header.units[column] = header.units[column] or units.get(word)
             if holds_units and word and units is _LENGTHS and header.units[column] is None:
                 raise Ambiguous(f"{word!r} is no known unit of {column}; use m, cm, mm or ft")
-    elif any((_LENGTHS | _DURATIONS).get(word, 1.0) != 1.0 for word in words):
+    elif any(_ANY_UNIT.get(word, 1.0) != 1.0 for word in words):
         raise Ambiguous(
             "these units do not line up with the columns; put them in the header, such as "
             "range_mm or x_cm"
@@ -59,11 +64,11 @@ def read_units(header: Header, row: Sequence[str]) -> None:
 
 
 def _word(cell: str) -> str:
-    return "_".join(re.findall(r"[^\W_]+", clean(cell).casefold()))
+    return "_".join(re.findall(r"[^\W_]+", clean(cell).casefold().replace("°", " deg ")))
 
 
 def _units_of(column: str) -> dict[str, float]:
-    return _DURATIONS if column == "time" else {} if column in ("from", "to", "id") else _LENGTHS
+    return _UNITS.get(column, _LENGTHS)
 
 
 def _with_units_joined(cells: list[str]) -> list[str]:

@@ -18,15 +18,17 @@ class Recording:
     ranges: Store
     poses: Store | None = None
     truth: Store | None = None
+    odometry: Store | None = None
+    heights: Store | None = None
 
     def close(self) -> None:
-        for store in (self.ranges, self.poses, self.truth):
+        for store in (self.ranges, self.poses, self.truth, self.odometry, self.heights):
             if store is not None:
                 store.close()
 
 
 def open_recording(path: Path, site: Site | None) -> Recording:
-    """A CSV file of ranges, or a bag, which may also hold poses and truth."""
+    """A CSV file of ranges, or a bag, which may also hold all the rest."""
     if path.name == "metadata.yaml":
         path = path.parent
     if not (path.is_dir() or path.suffix in _BAG_SUFFIXES):

@@ -13,8 +13,11 @@ from coop_localization.datatypes import Finding, Range
 from coop_localization.errors import InputError
 
 # time, a, b, x, y, z, origin. A range is (time, from, to, distance, variance, 0, origin) and a
-# position (time, id, "", x, y, z, origin). The origin is a file's line, or a bag's clock.
+# position (time, id, "", x, y, z, origin); a height is the z of one. The origin is a file's line,
+# or a bag's clock.
 Row = tuple[float, str, str, float, float, float, int]
+# In a store of poses, the yaw (NaN where unknown) and the variance come before the origin.
+PoseRow = tuple[float, str, str, float, float, float, float, float, int]
 
 _IN_ORDER = "FROM rows WHERE part = ? AND time BETWEEN ? AND ? ORDER BY time, a, b, x"
 
@@ -35,8 +38,9 @@ class Part(NamedTuple):
 class Store:
     """Rows keep the order in which they were added, as their `rowid`."""
 
-    def __init__(self, path: Path, has_lines: bool = True) -> None:
+    def __init__(self, path: Path, has_lines: bool = True, of_poses: bool = False) -> None:
         self.path = path
+        self.of_poses = of_poses
         self.parts: list[Part] = []
         self.dropped: Counter[str] = Counter()
         self.notes: list[str] = []
@@ -45,10 +49,12 @@ class Store:
         self._has_lines = has_lines
         self._database = sqlite3.connect("")
         self.query("PRAGMA journal_mode = OFF")
-        self.query("CREATE TABLE rows (time, a, b, x, y, z, origin, part DEFAULT 0)")
+        columns = "time, a, b, x, y, z, " + "yaw, variance, " * of_poses + "origin"
+        self.query(f"CREATE TABLE rows ({columns}, part DEFAULT 0)")
+        self._insert = f"INSERT INTO rows VALUES ({'?, ' * len(columns.split())}0)"
 
-    def add(self, rows: Iterable[Row]) -> None:
-        self.change("INSERT INTO rows VALUES (?, ?, ?, ?, ?, ?, ?, 0)", rows)
+    def add(self, rows: Iterable[Row | PoseRow]) -> None:
+        self.change(self._insert, rows)
 
     def change(self, statement: str, parameters: Iterable[tuple[Any, ...]]) -> int:
         """Run a statement once for each set of parameters. Returns the rows it changed."""

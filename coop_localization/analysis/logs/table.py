@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import itertools
+import math
 import re
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
@@ -37,27 +38,42 @@ class NoRows(InputError):
 class Table:
     """One pass over a file. What it had to leave out is in `dropped` and `notes`."""
 
-    def __init__(self, path: Path, columns: Sequence[str], optional: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        path: Path,
+        columns: Sequence[str],
+        optional: Sequence[str] = (),
+        extras: Sequence[str] = (),
+    ) -> None:
+        """The header may lack an `optional` column, and any row may lack one of the `extras`."""
         self.dropped: Counter[str] = Counter()
         self.notes: list[str] = []
         self.line = 0
         self._path = path
         self._columns = columns
+        self._extras = extras
         self._required = [column for column in columns if column not in optional]
         self._cells = Cells()
         self._row: list[str] = []
         self._line_ended = True
 
-    @property
-    def time_has_unit(self) -> bool:
-        return self._header.units["time"] is not None
+    def has_unit(self, column: str) -> bool:
+        return self._header.units.get(column) is not None
 
     def time(self) -> float:
         return self._cells.time(self._row[self._header.places["time"]], self._header.units["time"])
 
-    def length(self, column: str) -> float:
+    def number(self, column: str) -> float:
+        """In SI units."""
         header = self._header
         return self._cells.number(self._row[header.places[column]]) * (header.units[column] or 1.0)
+
+    def extra(self, column: str) -> float:
+        """The same, but NaN where there is no such number."""
+        try:
+            return self.number(column)
+        except (LookupError, Unreadable):
+            return math.nan
 
     def id(self, column: str) -> str:
         """Empty if the file lacks this optional column."""
@@ -65,7 +81,7 @@ class Table:
         return "" if place is None else radio_id(self._row[place])
 
     def rows(self, read: Callable[[], T]) -> Iterator[T]:
-        """`read` takes the current row's cells through `time`, `length` and `id`."""
+        """`read` takes the current row's cells through `time`, `number`, `extra` and `id`."""
         with open_text(self._path) as file:
             try:
                 lines = self._lines(file)
@@ -97,13 +113,14 @@ class Table:
     def _find_header(self, lines: Iterator[str]) -> Header:
         nearest: tuple[int, Header] | None = None
         unclosed = ""
+        sought = [*self._columns, *self._extras]
         for line in itertools.islice(lines, MOST_TITLE_LINES):
-            header = read_header(line, self._columns)
+            header = read_header(line, sought)
             if line.count('"') % 2 and not unclosed:  # a line break in a cell of the header?
                 unclosed = line
                 continue
             if unclosed and line.count('"') % 2:
-                header = read_header(f"{unclosed.rstrip()} {line}", self._columns)
+                header = read_header(f"{unclosed.rstrip()} {line}", sought)
             unclosed = ""
             if all(column in header.places for column in self._required):
                 return header
@@ -148,7 +165,8 @@ class Table:
         good = bad = inner = 0  # `inner` counts the bad rows that good ones follow
         first_fault = (0, "")
         width = self._header.width
-        last_column, last_place = max(self._header.places.items(), key=lambda item: item[1])
+        places = self._header.places
+        last_place, last_column = max((places[c], c) for c in self._columns if c in places)
         for self._row in records:
             try:
                 if len(self._row) <= last_place:
