@@ -5,8 +5,15 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from coop_localization.analysis.output import POSITION_COLUMNS, RANGE_COLUMNS, Results
+from coop_localization.analysis.output import (
+    HEIGHT_COLUMNS,
+    POSE_COLUMNS,
+    POSITION_COLUMNS,
+    RANGE_COLUMNS,
+    Results,
+)
 from coop_localization.analysis.recorder import Recorder
+from coop_localization.datatypes import Array
 from coop_localization.simulation.loop import Loop, Step
 from coop_localization.simulation.scenario import realise
 from coop_localization.site.settings import Site
@@ -16,22 +23,37 @@ def record_simulation(
     site: Site, results: Results, title: str, on_step: Callable[[Step], None]
 ) -> dict[str, Any]:
     """Run the closed loop, write its files, and return its summary."""
-    recorder = Recorder(realise(site), results)
+    has_odometry = any(agent.odometry for agent in site.agents.values())
+    has_heights = any(agent.height for agent in site.agents.values())
+    recorder = Recorder(realise(site), results, has_odometry)
     loop = Loop(site, on_verdict=recorder.observe)
     ranges = results.csv("ranges.csv", RANGE_COLUMNS)
-    truth = results.csv("truth.csv", POSITION_COLUMNS)
+    truth = results.csv("truth.csv", POSE_COLUMNS if recorder.with_heading else POSITION_COLUMNS)
     poses = results.csv("poses.csv", POSITION_COLUMNS)
+    odometry = results.csv("odometry.csv", POSE_COLUMNS) if has_odometry else None
+    heights = results.csv("heights.csv", HEIGHT_COLUMNS) if has_heights else None
+
+    def write_truth(time: float, positions: dict[str, Array], yaws: dict[str, float]) -> None:
+        if recorder.with_heading:
+            truth.poses(time, positions, yaws)
+        else:
+            truth.positions(time, positions)
+
     places = loop.world.truth()
-    truth.positions(0.0, places)
+    write_truth(0.0, places, loop.world.headings())
     poses.positions(0.0, loop.world.poses())
     flown = dict.fromkeys(site.mobile_anchors, 0.0)
     reasons: dict[str, Counter[str]] = {name: Counter() for name in flown}
     steps = 0
     for step in loop.run():
         ranges.ranges(step.ranges)
-        truth.positions(step.time, step.truth)
+        if odometry is not None:
+            odometry.odometry(step.odometry)
+        if heights is not None:
+            heights.heights(step.heights)
+        write_truth(step.time, step.truth, step.headings)
         poses.positions(step.time, step.poses)
-        recorder.record(step.time, step.beliefs, step.truth, step.poses, {})
+        recorder.record(step.time, step.beliefs, step.truth, step.poses, step.headings)
         for name, command in step.commands.items():
             flown[name] += math.dist(step.truth[name], places[name])
             reasons[name][command.reason] += 1

@@ -45,6 +45,8 @@ class SimulatorNode(SiteNode):
         self._ranges = {
             name: self.advertise(msg.RangeArray, f"/{name}/ranges", 100) for name in site.robots
         }
+        for name, robot in site.robots.items():
+            self._ranges |= {radio.id: self._ranges[name] for radio in robot.radios}
         self._poses = {}
         for name in site.mobile_anchors:
             self._poses[name] = self.advertise(PoseStamped, f"/{name}/pose")

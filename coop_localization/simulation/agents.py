@@ -5,6 +5,7 @@ import numpy as np
 from coop_localization.datatypes import Array
 from coop_localization.motion import acceleration_noise
 from coop_localization.simulation import chance
+from coop_localization.simulation.headings import Headings
 from coop_localization.simulation.scenario import Scenario
 
 _TURN_TIME = 1.0  # s, in which one on a route takes up a new velocity
@@ -54,7 +55,8 @@ class Agents:
         self._legs = dict.fromkeys(self._routes, 0)
         self._goals = np.array([route[0] for route in self._routes.values()])
         self._turn = 0
-        self._acceleration = self._choose()
+        self._headings = Headings(scenario)
+        self._begin_step()
 
     def positions(self, time: float) -> Array:
         """Where they are at a time no earlier than the last one asked for."""
@@ -64,8 +66,16 @@ class Agents:
             if self._walled:
                 self._velocity[(self._position <= self._low) | (self._position >= self._high)] = 0.0
             self._turn += 1
-            self._acceleration = self._choose()
+            self._begin_step()
         return self._after(time - self._turn * self._step)
+
+    def headings(self, time: float) -> Array:
+        """Which way they face, (agents,) rad, at the time of the last `positions`."""
+        return self._headings.after(time - self._turn * self._step)
+
+    def _begin_step(self) -> None:
+        self._acceleration = self._choose()
+        self._headings.begin_step(self._velocity + self._step * self._acceleration)
 
     def _after(self, dt: float) -> Array:
         position: Array = self._position + dt * self._velocity + dt * dt / 2 * self._acceleration

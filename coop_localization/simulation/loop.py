@@ -1,10 +1,10 @@
 """The closed loop in one process: plan, move, measure, update."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from coop_localization.datatypes import Array, Belief, Range, Verdict
+from coop_localization.datatypes import Array, Belief, Height, Odometry, Range, Verdict
 from coop_localization.estimation.anchor import AnchorTrack
 from coop_localization.estimation.team import Team
 from coop_localization.planning.plan import Command, Plan
@@ -16,6 +16,7 @@ from coop_localization.simulation.world import TIME_TOLERANCE, World
 from coop_localization.site.settings import Site
 
 _HEARTBEAT = 0.2  # s; planners hear from agents this often, also between slow ranges
+_SENSOR_WAIT = 0.25  # s; odometry and heights wait no longer than this for the next ranges
 
 
 class Step(NamedTuple):
@@ -29,6 +30,9 @@ class Step(NamedTuple):
     plans: dict[str, Plan]
     commands: dict[str, Command]
     ends_period: bool
+    headings: dict[str, float]  # the agents' true ones, rad
+    odometry: list[Odometry]  # since the step before, as are the heights
+    heights: list[Height]
 
 
 def run(site: Site, seed: int | None = None, duration: float | None = None) -> Iterator[Step]:
@@ -58,12 +62,15 @@ class Loop:
         self._plans: dict[str, Plan] = {}
         self._commands: dict[str, Command] = {}
         self._unplanned: set[str] = set()
+        self._updated = 0.0
+        self._odometry: list[Odometry] = []
+        self._heights: list[Height] = []
 
     def run(self, duration: float | None = None) -> Iterator[Step]:
         """The steps after time 0, up to the duration, which is by default the site's."""
         world = self.world
         poses, anchors = self._report_poses()
-        beliefs, news_time = self.team.advance(0.0, [], anchors.values()), 0.0
+        beliefs, news_time = self._update([], anchors.values()), 0.0
         is_news = plan_due = command_due = True
         for now, ranging_due, next_command_due, ends_period in self._schedule(duration):
             if self.planners and command_due:
@@ -76,10 +83,15 @@ class Loop:
                 )
                 self._fly(plan_due)
                 is_news = False
+            while world.has_sensors and now > self._updated + _SENSOR_WAIT + TIME_TOLERANCE:
+                world.advance_to(self._updated + _SENSOR_WAIT)
+                self._update([], ())
             ranges = world.advance_to(now)
             poses, anchors = self._report_poses()
             if ranging_due or ends_period:
-                beliefs, is_news = self.team.advance(world.time, ranges, anchors.values()), True
+                beliefs, is_news = self._update(ranges, anchors.values()), True
+                odometry, heights = self._odometry, self._heights
+                self._odometry, self._heights = [], []
                 yield Step(
                     world.time,
                     world.truth(),
@@ -89,8 +101,18 @@ class Loop:
                     dict(self._plans),
                     dict(self._commands),
                     ends_period,
+                    world.headings(),
+                    odometry,
+                    heights,
                 )
             plan_due, command_due = ends_period, next_command_due
+
+    def _update(self, ranges: list[Range], anchors: Iterable[Belief]) -> dict[str, Belief]:
+        odometry, heights = self.world.take_odometry(), self.world.take_heights()
+        self._odometry += odometry
+        self._heights += heights
+        self._updated = now = self.world.time
+        return self.team.advance(now, ranges, anchors, odometry=odometry, heights=heights)
 
     def _schedule(self, duration: float | None) -> Iterator[tuple[float, bool, bool, bool]]:
         """Each time at which ranges, commands or plans are due, and which of the three are."""

@@ -15,12 +15,22 @@ _SHORT_OUTLIERS = 0.2
 
 
 class Radios:
-    """Each robot ranges under its name, with its radio's bias and offset if it has just one."""
+    """A robot with one radio or none ranges under its name, and one with several under their ids.
+
+    An agent's antennas turn with its heading. An anchor faces along x.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         site, simulation = scenario.known, scenario.simulation
-        self._names = [*site.agents, *site.anchors]
-        self._agent_count = len(site.agents)
+        self._names: list[str] = []
+        bodies = []
+        for row, (name, robot) in enumerate({**site.agents, **site.anchors}.items()):
+            ids = [radio.id for radio in robot.radios] if len(robot.radios) > 1 else [name]
+            self._names += ids
+            bodies += [row] * len(ids)
+        self._bodies = np.array(bodies)
+        self._shares_bodies = len(bodies) > len(site.robots)
+        self._agent_count = int((self._bodies < len(site.agents)).sum())  # of radios
         self._reach = site.ranging.reach
         self._settings = settings = simulation.ranges
         self._sigma = (site.ranging.sigma or _SIGMA) if settings.sigma is None else settings.sigma
@@ -31,16 +41,20 @@ class Radios:
         radios = [found[1] for name in self._names if (found := site.find_radio(name))]
         self._bias = np.array([radio.bias for radio in radios])
         self._offset = np.array([radio.offset for radio in radios])
+        self._turning = np.flatnonzero(self._offset[: self._agent_count, :2].any(axis=1))
         obstacles = simulation.obstacles
         self._lows = np.array([obstacle.min for obstacle in obstacles])
         self._highs = np.array([obstacle.max for obstacle in obstacles])
         self._passes = np.array([1.0 - obstacle.blocks for obstacle in obstacles])
         self._lengthens = np.array([obstacle.lengthens for obstacle in obstacles])
 
-    def measure(self, epoch: int, time: float, positions: Array) -> list[Range]:
+    def measure(self, epoch: int, time: float, positions: Array, headings: Array) -> list[Range]:
         """The ranges of one epoch, counted from 1. Positions are the agents', then the anchors'."""
-        settings, antennas = self._settings, positions + self._offset
+        settings, antennas = self._settings, self._antennas(positions, headings)
         first, second = pairs_within(antennas, self._reach)
+        if self._shares_bodies:
+            apart = self._bodies[first] != self._bodies[second]
+            first, second = first[apart], second[apart]
         if not settings.between_anchors:
             first, second = first[first < self._agent_count], second[first < self._agent_count]
         links = self._keys[first] + self._keys[second]
@@ -69,6 +83,18 @@ class Radios:
         return self._reports(
             time, first[arrived].tolist(), second[arrived].tolist(), distance[arrived].tolist()
         )
+
+    def _antennas(self, positions: Array, headings: Array) -> Array:
+        offset = self._offset
+        if self._turning.size:
+            heading = headings[self._bodies[self._turning]]
+            cos, sin = np.cos(heading), np.sin(heading)
+            forward, left = offset[self._turning, :2].T
+            offset = offset.copy()
+            offset[self._turning, 0] = cos * forward - sin * left
+            offset[self._turning, 1] = sin * forward + cos * left
+        antennas: Array = positions[self._bodies] + offset
+        return antennas
 
     def _reports(
         self, time: float, first: list[int], second: list[int], distances: list[float]

@@ -48,6 +48,10 @@ class Scenario:
                 noise = generator(self.simulation.seed, "prior", name).standard_normal(6)
                 mean = self.start(name) + noise * self._prior_sigma(name)
                 prior = replace(agent.prior, position=_vector(mean[:3]), velocity=_vector(mean[3:]))
+                if prior.heading is not None:
+                    miss = generator(self.simulation.seed, "prior heading", name).standard_normal()
+                    heading = self.start_heading(name) + prior.heading_sigma * miss
+                    prior = replace(prior, heading=math.remainder(heading, math.tau))
                 agents[name] = replace(agent, prior=prior)
         self.known = replace(self._site, agents=agents)
 
@@ -69,6 +73,21 @@ class Scenario:
                 velocity *= self.speed(name) / max(math.hypot(*velocity), self.speed(name))
                 velocity *= self._moving_axes(name)
         return np.concatenate([self._start_position(name, random), velocity])
+
+    def start_heading(self, name: str) -> float:
+        """Which way an agent truly faces at time 0, rad."""
+        behaviour, prior = self.behaviour(name), self._site.agents[name].prior
+        if behaviour.heading is not None:
+            return behaviour.heading
+        random = generator(self.simulation.seed, "heading", name)
+        if prior is not None and prior.heading is not None and not behaviour.draw_prior:
+            return random.normal(prior.heading, prior.heading_sigma)
+        start = self.start(name)
+        ways = [np.array(goal) - start[:3] for goal in behaviour.waypoints]
+        for east, north, _ in (*ways, start[3:]):
+            if east or north:
+                return math.atan2(north, east)
+        return random.uniform(-math.pi, math.pi)
 
     def room(self, name: str, start: Array) -> tuple[Array, Array]:
         """The corners of the box that an agent wanders in, which always holds its start."""

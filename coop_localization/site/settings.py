@@ -20,9 +20,8 @@ class Radio:
     id: str = setting("Its id in range data.")
     bias: float = setting("How much too long it makes every range, m.", 0.0)
     offset: Vector = setting(
-        "Its antenna's place relative to the robot's position, m. An agent's heading is estimated "
-        "if it has antennas side by side. On any other robot that moves, the height is applied "
-        "and the rest widens the covariance.",
+        "Its antenna's place relative to the robot's position, m: forward, left and up, or along "
+        "the site's axes on a static anchor. While a heading is unknown, it widens the covariance.",
         (0.0, 0.0, 0.0),
     )
 

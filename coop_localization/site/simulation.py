@@ -24,14 +24,26 @@ class SimulatedAgent:
         at_least=0.0,
         at_most=100.0,
     )
+    heading: float | None = setting(
+        "Which way it faces at the start, rad. Without it: drawn from its prior's heading unless "
+        "`draw_prior` is set, else along its way, else any.",
+        None,
+        at_least=-6.3,
+        at_most=6.3,
+    )
+    turn_rate: float = setting(
+        "The fastest that it turns to face along its way, rad/s; 0 keeps its heading.",
+        1.5,
+        at_least=0.0,
+    )
     free: bool = setting(
         "Follow the motion model alone, as in the paper: no limit on its speed or place, and a "
         "first velocity drawn from its prior.",
         False,
     )
     draw_prior: bool = setting(
-        "Replace its prior's position and velocity by a draw around the truth, with the prior's "
-        "own sigmas.",
+        "Replace its prior's position, velocity and any heading by a draw around the truth, with "
+        "the prior's own sigmas.",
         False,
     )
 
@@ -60,6 +72,33 @@ class SimulatedRanges:
         "Which ends of a link between two agents report its range.", "both"
     )
     between_anchors: bool = setting("Whether anchors range to each other too.", False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatedOdometry:
+    rate: float = setting("Samples a second.", 20.0, at_least=1.0, at_most=50.0)
+    scale: float = setting(
+        "Standard deviation of each robot's constant error of scale.",
+        0.02,
+        at_least=0.0,
+        at_most=0.2,
+    )
+    heading_drift: float = setting(
+        "Standard deviation of each robot's constant drift of heading, rad/s.", 0.002, at_least=0.0
+    )
+    heading_walk: float = setting("Random walk of the heading, rad/√s.", 0.005, at_least=0.0)
+    position_walk: float = setting(
+        "Random walk of the position along each axis, m/√m of travel.", 0.02, at_least=0.0
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatedHeights:
+    rate: float = setting("Readings a second.", 10.0, above=0.0, at_most=50.0)
+    range_sigma: float = setting("White noise of a range sensor, m.", 0.02, at_least=0.0)
+    range_reach: float = setting("The longest distance that it reads, m.", 12.0, above=0.0)
+    barometer_sigma: float = setting("White noise of a barometer, m.", 0.15, at_least=0.0)
+    barometer_walk: float = setting("Random walk of its offset, m/√s.", 0.02, at_least=0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,10 +162,18 @@ class Simulation:
         "How agents really move, by name. One that is not listed wanders.", factory=dict
     )
     ranges: SimulatedRanges = setting("What the radios really measure.", factory=SimulatedRanges)
+    odometry: SimulatedOdometry = setting(
+        "The errors of the agents that have an `odometry` key.", factory=SimulatedOdometry
+    )
+    heights: SimulatedHeights = setting(
+        "The readings of the agents that have a `height` key.", factory=SimulatedHeights
+    )
     network: SimulatedNetwork = setting(
         "The data network in `simulate` and `study`.", factory=SimulatedNetwork
     )
     drones: SimulatedDrones = setting("How mobile anchors really fly.", factory=SimulatedDrones)
     obstacles: tuple[Obstacle, ...] = setting(
-        "Boxes that block or lengthen ranges. To keep drones out, list them in `keep_out` too.", ()
+        "Boxes that block or lengthen ranges, and that a downward sensor sees. To keep drones out, "
+        "list them in `keep_out` too.",
+        (),
     )
