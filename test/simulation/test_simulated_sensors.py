@@ -5,6 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from coop_localization.cli.main import main
+from coop_localization.estimation.team import Team
 from coop_localization.simulation.scenario import realise
 from coop_localization.simulation.world import World
 from coop_localization.site.loader import load_site, parse_site
@@ -178,3 +180,25 @@ def test_several_radios_turn_with_their_bodies_at_both_ends_of_a_link():
     }
     found = {(one.source, one.target): one.distance for one in world.advance(0.1)}
     assert found == pytest.approx(expected)
+
+
+def test_the_loop_hands_on_each_sample_soon_and_its_files_replay_the_same(tmp_path, monkeypatch):
+    given, advance = [], Team.advance
+
+    def watched(team, now, *inputs, odometry, heights, **poses):
+        assert all(-1e-6 < now - sample.time < 0.26 for sample in (*odometry, *heights))
+        given.extend((one.name, *one.position, one.yaw) for one in odometry)
+        given.extend((one.name, one.value) for one in heights)
+        return advance(team, now, *inputs, **poses)
+
+    monkeypatch.setattr(Team, "advance", watched)
+    keys = "simulation.duration=4", "ranging.rate=1", "agents.rover_2.height={}"
+    options = [f"--set={key}" for key in keys] + ["--out", str(tmp_path)]
+    assert main(["simulate", "rovers", *options]) == 0
+    simulated = sorted(given)
+    assert len(simulated) == 4 * 81 + 41
+    assert (tmp_path / "truth.csv").read_text().startswith("time,id,x,y,z,yaw\n")
+    given.clear()
+    logs = [f"--{name}={tmp_path / name}.csv" for name in ("truth", "poses", "odometry", "heights")]
+    assert main(["replay", str(tmp_path / "ranges.csv"), "--site=rovers", *logs, *options]) == 0
+    assert sorted(given) == simulated
