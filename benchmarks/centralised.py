@@ -19,19 +19,51 @@ def once_each(ranges):
     return list({frozenset((r.source, r.target)): r for r in ranges}.values())
 
 
-def centralised_filter(site, epochs, link_bias=0.0, iterations=3):
-    """With `link_bias`, m, each link's constant bias is a state of that standard deviation."""
+def link_numbers(site):
+    """A number for each pair of robots, by their places in the site, of which one is an agent."""
+    pairs = itertools.combinations(range(len(site.robots)), 2)
+    return {pair: k for k, pair in enumerate(p for p in pairs if p[1] >= len(site.anchors))}
+
+
+def range_update(site, prior, covariance, ranges, biases, iterations):
+    """Over six states of each agent, its position first, and then the links' biases."""
     slot = {name: index for index, name in enumerate(site.robots)}
     anchors = np.array([anchor.position for anchor in site.anchors.values()], dtype=float)
+    size = 6 * len(site.agents)
+    ranges = once_each(ranges)
+    first, second = np.array([(slot[r.source], slot[r.target]) for r in ranges]).T
+    measured, rows, mean = np.array([r.distance for r in ranges]), np.arange(len(ranges)), prior
+    by_bias = np.zeros((len(ranges), len(biases)))
+    if biases:
+        by_bias[
+            rows, [biases[min(ends), max(ends)] for ends in zip(first, second, strict=True)]
+        ] = 1
+    for _ in range(iterations):
+        places = np.vstack((anchors, mean[:size].reshape(-1, 6)[:, :3]))
+        gaps = places[first] - places[second]
+        lengths = np.linalg.norm(gaps, axis=1)
+        slopes = np.zeros((len(ranges), len(slot), 6))
+        slopes[rows, first, :3] = gaps / lengths[:, None]
+        slopes[rows, second, :3] = -gaps / lengths[:, None]
+        slopes = np.hstack((slopes[:, len(anchors) :].reshape(len(ranges), -1), by_bias))
+        lengths = lengths + by_bias @ mean[size:]
+        projected = slopes @ covariance
+        expected = projected @ slopes.T + site.ranging.sigma**2 * np.eye(len(ranges))
+        gain = np.linalg.solve(expected, projected).T
+        mean = prior + gain @ (measured - lengths - slopes @ (prior - mean))
+    covariance = covariance - gain @ projected
+    covariance = (covariance + covariance.T) / 2
+    return mean, covariance
+
+
+def centralised_filter(site, epochs, link_bias=0.0, iterations=3):
+    """With `link_bias`, m, each link's constant bias is a state of that standard deviation."""
     starts = [priors.gaussian(agent, agent.prior) for agent in site.agents.values()]
     mean = np.concatenate([start[0] for start in starts])
     covariance = block_diag(*(start[1] for start in starts))
     densities = [motion.acceleration_noise(agent) for agent in site.agents.values()]
     size = len(mean)
-    pairs = [
-        pair for pair in itertools.combinations(range(len(slot)), 2) if pair[1] >= len(anchors)
-    ]
-    biases = {pair: index for index, pair in enumerate(pairs)} if link_bias else {}
+    biases = link_numbers(site) if link_bias else {}
     constant = np.eye(len(biases))
     mean = np.append(mean, np.zeros(len(biases)))
     covariance = block_diag(covariance, link_bias**2 * constant)
@@ -45,29 +77,7 @@ def centralised_filter(site, epochs, link_bias=0.0, iterations=3):
             )
             last_dt = dt
         prior, covariance = step @ mean, step @ covariance @ step.T + noise
-        ranges = once_each(ranges)
-        first, second = np.array([(slot[r.source], slot[r.target]) for r in ranges]).T
-        measured, rows, mean = np.array([r.distance for r in ranges]), np.arange(len(ranges)), prior
-        by_bias = np.zeros((len(ranges), len(biases)))
-        if biases:
-            by_bias[
-                rows, [biases[min(ends), max(ends)] for ends in zip(first, second, strict=True)]
-            ] = 1
-        for _ in range(iterations):
-            places = np.vstack((anchors, mean[:size].reshape(-1, 6)[:, :3]))
-            gaps = places[first] - places[second]
-            lengths = np.linalg.norm(gaps, axis=1)
-            slopes = np.zeros((len(ranges), len(slot), 6))
-            slopes[rows, first, :3] = gaps / lengths[:, None]
-            slopes[rows, second, :3] = -gaps / lengths[:, None]
-            slopes = np.hstack((slopes[:, len(anchors) :].reshape(len(ranges), -1), by_bias))
-            lengths = lengths + by_bias @ mean[size:]
-            projected = slopes @ covariance
-            expected = projected @ slopes.T + site.ranging.sigma**2 * np.eye(len(ranges))
-            gain = np.linalg.solve(expected, projected).T
-            mean = prior + gain @ (measured - lengths - slopes @ (prior - mean))
-        covariance = covariance - gain @ projected
-        covariance = (covariance + covariance.T) / 2
+        mean, covariance = range_update(site, prior, covariance, ranges, biases, iterations)
         track.append(mean[:size].reshape(-1, 6)[:, :3])
     return np.array(track)
 

@@ -1,11 +1,10 @@
 """References that use odometry: a centralised filter for a simulated team, and GTSAM's iSAM2."""
 
-import itertools
 import math
 from functools import partial
 
 import numpy as np
-from centralised import once_each
+from centralised import link_numbers, range_update
 from scipy.linalg import block_diag
 
 X, Y, Z, ANGLE, SCALE, DRIFT = range(6)  # of each robot, in the centralised filter
@@ -21,11 +20,8 @@ def centralised_filter(site, errors, link_bias, epochs, iterations=3):
     and that angle's drift. Each link's bias is a state too. Epochs are (time, ranges, odometry).
     Returns positions (epochs, agents, 3) and their covariances.
     """
-    slot = {name: index for index, name in enumerate(site.robots)}
-    anchors = np.array([anchor.position for anchor in site.anchors.values()], dtype=float)
     count, size = len(site.agents), 6 * len(site.agents)
-    links = itertools.combinations(range(len(slot)), 2) if link_bias else ()
-    biases = {pair: size + k for k, pair in enumerate(p for p in links if p[1] >= len(anchors))}
+    biases = link_numbers(site) if link_bias else {}
     mean, sigmas = np.zeros(size + len(biases)), np.full(size + len(biases), float(link_bias))
     first_samples = epochs[0][2][:count]
     for index, (agent, sample) in enumerate(zip(site.agents.values(), first_samples, strict=True)):
@@ -43,28 +39,7 @@ def centralised_filter(site, errors, link_bias, epochs, iterations=3):
         step = block_diag(*slopes, np.eye(len(biases)))
         covariance = step @ covariance @ step.T
         covariance[:size, :size] += block_diag(*noise)
-
-        ranges = once_each(ranges)
-        first, second = np.array([(slot[r.source], slot[r.target]) for r in ranges]).T
-        measured, rows, prior = np.array([r.distance for r in ranges]), np.arange(len(ranges)), mean
-        for _ in range(iterations):
-            places = np.vstack((anchors, mean[:size].reshape(-1, 6)[:, :3]))
-            gaps = places[first] - places[second]
-            lengths = np.linalg.norm(gaps, axis=1)
-            by_robot = np.zeros((len(ranges), len(slot), 6))
-            by_robot[rows, first, :3] = gaps / lengths[:, None]
-            by_robot[rows, second, :3] = -by_robot[rows, first, :3]
-            slopes = np.zeros((len(ranges), len(mean)))
-            slopes[:, :size] = by_robot[:, len(anchors) :].reshape(len(ranges), -1)
-            if biases:
-                own = [biases[min(ends), max(ends)] for ends in zip(first, second, strict=True)]
-                slopes[rows, own], lengths = 1.0, lengths + mean[own]
-            projected = slopes @ covariance
-            expected = projected @ slopes.T + site.ranging.sigma**2 * np.eye(len(ranges))
-            gain = np.linalg.solve(expected, projected).T
-            mean = prior + gain @ (measured - lengths - slopes @ (prior - mean))
-        covariance = covariance - gain @ projected
-        covariance = (covariance + covariance.T) / 2
+        mean, covariance = range_update(site, mean, covariance, ranges, biases, iterations)
         positions.append(mean[:size].reshape(-1, 6)[:, :3].copy())
         spreads.append([covariance[k : k + 3, k : k + 3].copy() for k in range(0, size, 6)])
     return np.array(positions), np.array(spreads)
