@@ -99,6 +99,8 @@ class Belief:
     range_bias: float = 0.0  # m that its own radio is thought to add to each range
     yaw: float = math.nan  # rad, anticlockwise from x; NaN where no heading is estimated
     yaw_variance: float = math.nan  # rad², at most ANY_HEADING; NaN along with `yaw`
+    # m²/s by which its horizontal variance grows while odometry alone carries it; else NaN.
+    drift: float = math.nan
 
     @property
     def position(self) -> Array:
