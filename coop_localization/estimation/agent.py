@@ -11,6 +11,8 @@ from coop_localization.datatypes import (
     Array,
     Belief,
     Finding,
+    Height,
+    Odometry,
     Range,
     Status,
     Verdict,
@@ -21,6 +23,7 @@ from coop_localization.estimation.filter.track import Outcome, Surroundings
 from coop_localization.estimation.filter.tracker import Tracker
 from coop_localization.estimation.inputs.intake import RangeIntake
 from coop_localization.estimation.inputs.observation import Observation
+from coop_localization.estimation.inputs.senses import Senses
 from coop_localization.estimation.network.neighbours import Neighbours
 from coop_localization.estimation.network.peers import Peers
 from coop_localization.estimation.network.rounds import Batch, Update, verdicts
@@ -44,7 +47,8 @@ class Agent:
         self._unlocated = 0.0  # share of the latest ranges to agents that went unused
         self._update: Update | None = None
         self._now = self._last_sent = -math.inf
-        self._tracker = Tracker(site, name, site.agents[name].prior)
+        self._senses = Senses(site, name, self.dropped)
+        self._tracker = Tracker(site, name, site.agents[name].prior, self._senses)
         self._forget_the_past()
 
     @property
@@ -66,6 +70,16 @@ class Agent:
             peer = self._intake.add(measured, now)
             if peer is not None:
                 self._peers.note(peer, measured.distance, now, measured_here=not relayed)
+
+    def receive_odometry(self, samples: Iterable[Odometry], now: float) -> None:
+        self._advance_clock(now)
+        for finding in self._senses.add_odometry(samples, now):
+            self._news[finding.kind] = now, finding
+
+    def receive_heights(self, samples: Iterable[Height], now: float) -> None:
+        self._advance_clock(now)
+        for finding in self._senses.add_heights(samples, now):
+            self._news[finding.kind] = now, finding
 
     def receive_belief(self, belief: Belief, now: float, checked: bool = False) -> None:
         """`checked` spares the test of a belief that never left this process."""
@@ -117,6 +131,7 @@ class Agent:
         if not changed and now < self._last_sent + c.HEARTBEAT:
             return None
         self._last_sent = now
+        self._review_senses(now)
         return self._with_neighbours(self._tracker.latest) if changed else self.estimate(now)
 
     def flush(self) -> None:
@@ -134,12 +149,23 @@ class Agent:
         """The belief at `now`; None until there is a prior or a range."""
         return self._with_neighbours(self._tracker.estimate(now))
 
-    def reset(self, position: Array | None = None, sigma: Array | None = None) -> None:
+    def reset(
+        self,
+        position: Array | None = None,
+        sigma: Array | None = None,
+        heading: float | None = None,
+        heading_sigma: float | None = None,
+    ) -> None:
         """Start again: from that position, or else cold."""
         prior = None
         if position is not None:
             spread = Prior.sigma if sigma is None else tuple(sigma.tolist())
-            prior = Prior(position=tuple(position.tolist()), sigma=spread)
+            prior = Prior(
+                position=tuple(position.tolist()),
+                sigma=spread,
+                heading=heading,
+                heading_sigma=Prior.heading_sigma if heading_sigma is None else heading_sigma,
+            )
         self._restart(prior)
 
     def abandon(self, cause: str) -> None:
@@ -152,6 +178,9 @@ class Agent:
     def findings(self) -> list[Finding]:
         """What seems wrong at present."""
         of_clocks = self._belief_clocks.findings() + self._intake.stamps.findings()
+        of_clocks += (
+            self._senses.odometer.clocks.findings() + self._senses.altimeter.clocks.findings()
+        )
         of_radios = (
             filter_state.calibration(
                 self.name, self._tracker.calibration(), self._tracker.links.disagreement
@@ -194,7 +223,9 @@ class Agent:
 
     def _restart(self, prior: Prior | None) -> None:
         self._conclude()
-        self._tracker = Tracker(self._site, self.name, prior, self._tracker.sequence + 1)
+        self._senses = Senses(self._site, self.name, self.dropped)
+        sequence = self._tracker.sequence + 1
+        self._tracker = Tracker(self._site, self.name, prior, self._senses, sequence)
         self._last_sent = -math.inf
 
     def _advance_clock(self, now: float) -> None:
@@ -221,10 +252,29 @@ class Agent:
             concluded = self._conclude()
             return self._begin_update(now) or concluded
         if update is None:
-            return self._replay_late_ranges(now)
+            return self._replay_late_ranges(now) or self._reckon(now)
         if hurry or not update.awaited or now >= update.deadline:
             return (update.has_news and self._run_round(update, now)) or self._conclude()
         return False
+
+    def _reckon(self, now: float) -> bool:
+        """Go on by odometry and heights where no ranges come. True if the belief changed."""
+        if self._intake.pending or not self._tracker.is_idle(now):
+            return False
+        self._tracker.advance(now, self._surroundings(now))
+        return True
+
+    def _review_senses(self, now: float) -> None:
+        odometer, kinds = self._senses.odometer, []
+        if odometer.path and odometer.at(now - c.SAME_TIME) is None:
+            kinds.append("odometry_gap")
+        if self._tracker.trust.fault:
+            kinds.append(f"odometry_{self._tracker.trust.fault}")
+        if self._tracker.doubted_heights > c.LINK_RANGES:
+            self._senses.altimeter.surface = 0.0  # in case it missed the step off a table
+            kinds.append("height_misfit")
+        for kind in kinds:
+            self._news[kind] = now, self._senses.finding(kind)
 
     def _update_time(self) -> float:
         time = max(self._last_update + c.UPDATE_INTERVAL, self._pending_since)
@@ -243,6 +293,8 @@ class Agent:
         self._last_update = now
         if not batches:
             return replayed
+        if self._tracker.latest is None and self._tracker.is_idle(now):
+            self._tracker.advance(now, self._surroundings(now))
         predicted = self._tracker.predict(time, self._surroundings(time))
         self._update = Update(batches, predicted, rounds)
         return self._run_round(self._update, now) or replayed

@@ -90,3 +90,29 @@ BENT = 0.2  # share of the other errors' variance that a line may leave unexplai
 MATTERS = 1e-3  # weight, below which a hypothesis gets no extra work
 NEGLIGIBLE = 1e-6  # weight, below which it is dropped
 WORTH_A_ROUND = 0.85  # share of its last variance below which a neighbour is worth a new round
+
+# Odometry, before the ranges have shown how good it is.
+SLIP_NOISE = 0.05**2  # m² along each axis, for each metre driven
+CREEP_NOISE = 1e-4  # m²/s, even at rest; lets a stalled odometry be found out
+YAW_NOISE = 0.05**2  # rad² for each radian turned; a wheel base is known to a few per cent
+YAW_DRIFT = 0.015**2  # rad²/s; a cheap gyro, or unequal wheels
+ODOMETRY_SCALE_SIGMA = 0.07  # tyres wear and are pumped
+ODOMETRY_SCALE_NOISE = 1e-5  # for each metre driven
+ODOMETRY_SPEED_SIGMA = 0.05  # m/s, of one sample's velocity
+ODOMETRY_MEMORY = 15.0  # m of path over which it is compared with the track
+LEAST_DOUBT = 0.15  # times those variances, for the best odometry that we have seen
+MOST_DOUBT = 100.0  # the same; beyond it, a motion model does as well
+DOUBT_TIME = 10.0  # s in which the doubt falls by e while nothing speaks for it
+DOUBT_ONSET = 2.0  # s over which a wrong step shows in the ranges
+LEAST_JUMP = 0.15  # m; less is noise, or a doorstep
+HARDEST_ACCELERATION = 10.0  # m/s²; more is no motion but a jump
+FASTEST_SPEED = 20.0  # m/s
+FASTEST_TURN = 5.0  # rad/s
+
+# Heights.
+RANGER_SIGMA = 0.03  # m, of a downward sensor's noise and of the floor's unevenness
+BAROMETER_SIGMA = 0.2  # m; draughts and rotor wash
+BAROMETER_WALK = 0.03**2  # m²/s; weather moves it by 2 m in an hour
+DT0 = 1.0
+DUP = 1.0
+RT = 8.0

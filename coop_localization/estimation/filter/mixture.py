@@ -9,14 +9,17 @@ from coop_localization.estimation.filter.hypotheses import Hypotheses
 from coop_localization.estimation.filter.prediction import laid_out, predicted
 from coop_localization.estimation.filter.track import Correction, Outcome, Surroundings, Track
 from coop_localization.estimation.filter.update import Fit, update
+from coop_localization.estimation.inputs.heights import HeightReading
 from coop_localization.estimation.inputs.observation import Observation
-from coop_localization.estimation.models.heading import FreeTurning
+from coop_localization.estimation.models.height import Heights
+from coop_localization.estimation.models.interfaces import Process
 from coop_localization.estimation.models.layout import Layout
 from coop_localization.estimation.models.links import Links
 from coop_localization.estimation.models.processes import Drift, FreeMotion, after_correction
 from coop_localization.estimation.models.ranges import Ranges, with_common_bias
+from coop_localization.estimation.models.reckoning import FreeTurning, Reckoned
 from coop_localization.estimation.network import error_samples
-from coop_localization.estimation.network.cooperation import cooperate
+from coop_localization.estimation.network.cooperation import carried, cooperate
 from coop_localization.estimation.network.gauge import widened
 from coop_localization.site.settings import Site
 
@@ -27,7 +30,7 @@ class MixtureBP:
         self._bounds = site.bounds
         self._links = links
         self._motion = FreeMotion(site.agents[name])
-        self._processes = Drift(), self._motion, FreeTurning()
+        self._free: list[Process] = [Drift(), self._motion, FreeTurning()]
 
     def start(self, time: float, mean: Array, covariance: Array) -> Track:
         track = Track(time, Hypotheses.single(mean, covariance), Layout())
@@ -35,14 +38,17 @@ class MixtureBP:
 
     def predict(self, track: Track, time: float, around: Surroundings) -> Track:
         noise = None
+        track = laid_out(track, self._links.layout)
         if around.cooperating:
             if track.samples is None:
                 track = track._replace(samples=error_samples.first(self._name, track.layout, time))
             noise = error_samples.process_noise(self._name, around.noise_key, track.layout, time)
-        track = laid_out(predicted(track, time, self._processes, noise), self._links.layout)
+        track = self._moved(track, time, around, noise)
         if around.common_bias not in (None, track.common_bias) and self._links.learns:
             track = with_common_bias(track, self._links.bias, around.common_bias or 0.0)
-        if around.pivot is not None:
+        if around.height is not None:
+            track = self._with_height(track, around.height)
+        if around.pivot is not None and track.reckoning is None:
             density = self._motion.density(track)[0]
             hypotheses, unseen = widened(track.hypotheses, around.pivot, time, density)
             return track._replace(hypotheses=hypotheses, unseen=unseen)
@@ -78,6 +84,34 @@ class MixtureBP:
 
     def ranges(self, track: Track, observations: list[Observation]) -> Ranges:
         return Ranges(track, observations, self._links.bias, self._motion.density(track)[0])
+
+    def _moved(self, track: Track, time: float, around: Surroundings, noise: Array | None) -> Track:
+        """By odometry if it covers the whole step, and else freely."""
+        odometer, before, processes, yaw = around.odometer, track.reckoning, self._free, track.yaw
+        after = odometer.at(time) if odometer and track.layout.heading else None
+        if odometer and after:
+            before, yaw = before or odometer.at(track.time), after.yaw
+            if before and before.stretch == after.stretch and not track.heading_is_void:
+                climbs = odometer.has_height and not self._motion.keeps_height
+                processes = [*self._free[:2], Reckoned(before, after, climbs)]
+        moved = predicted(track, time, processes, noise)
+        if after is None and before is None and not track.heading_is_void:
+            return moved
+        return moved._replace(reckoning=after, yaw=yaw, heading_is_void=False)
+
+    def _with_height(self, track: Track, reading: HeightReading) -> Track:
+        block = f"height offset of {self._name}"
+        heights = Heights(track, reading, block, self._motion.density(track)[2])
+        fit = update(track.hypotheses, heights, track.layout)
+        samples = track.samples
+        if samples is not None:
+            key = f"height {self._name} {reading.time}"
+            samples = error_samples.whiten(
+                carried(track, track.hypotheses, fit, fit.gains, [key])[fit.posterior.best]
+            )
+        doubted = fit.tails.chances[fit.posterior.best].sum() > 0.5
+        streak = (track.doubted_heights + 1) * int(doubted)
+        return track._replace(hypotheses=fit.posterior, samples=samples, doubted_heights=streak)
 
 
 def _outcomes(fit: Fit, best: int, layout: Layout) -> list[Outcome]:

@@ -19,7 +19,9 @@ def predicted(
 ) -> Track:
     """`unit_noise` (n, K) drives the error samples, if the track has any."""
     before, size, dt = track.hypotheses, track.layout.size, time - track.time
-    matrix, root = transition = Transition(track.layout.identity.copy(), np.zeros((size, size)))
+    matrix, root, shift = transition = Transition(
+        track.layout.identity.copy(), np.zeros((size, size)), np.zeros(size)
+    )
     for process in processes:
         process.fill(transition, track, dt)
     covariances = matrix @ before.covariances @ matrix.T + root @ root.T
@@ -28,7 +30,7 @@ def predicted(
         samples = error_samples.whiten(matrix @ _errors(track) + root @ unit_noise)
     return track._replace(
         time=time,
-        hypotheses=Hypotheses(before.weights, before.means @ matrix.T, covariances),
+        hypotheses=Hypotheses(before.weights, before.means @ matrix.T + shift, covariances),
         samples=samples,
         interval=max(dt, c.UPDATE_INTERVAL),
     )

@@ -60,7 +60,7 @@ class Recovery:
         track = laid_out(track, self._links.layout)
         share = min(1.0 / (1.0 + math.exp(-log_odds)), 1.0 - c.MATTERS)
         joined = track.hypotheses.joined(rivals, share).reduced()
-        return track._replace(hypotheses=joined, manoeuvre=Manoeuvre())
+        return track._replace(hypotheses=joined, manoeuvre=Manoeuvre(doubt=track.manoeuvre.doubt))
 
     def _rivals(self, track: Track, links: list[Link], miss: float) -> tuple[Hypotheses, float]:
         """Hypotheses born from the links' ranges, and their log-evidence over the track's."""

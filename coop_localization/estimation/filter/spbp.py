@@ -59,5 +59,7 @@ class SigmaPointBP:
             mean, covariance, measure, distances, np.array(noise)
         )
         own_mean[:size], own_covariance[:size, :size] = mean[:size], covariance[:size, :size]
-        corrected = track._replace(hypotheses=Hypotheses.single(own_mean, own_covariance))
+        corrected = track._replace(
+            hypotheses=Hypotheses.single(own_mean, own_covariance), is_new=False
+        )
         return Correction(corrected, [Outcome(miss) for miss in innovation.tolist()])

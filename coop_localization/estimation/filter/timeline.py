@@ -42,15 +42,17 @@ class Timeline:
             index = bisect.bisect_left(steps, time - c.UPDATE_INTERVAL, 1, key=lambda one: one.time)
             if index == len(steps) or steps[index].time > time + c.UPDATE_INTERVAL:
                 # Samples of different steps need different noise.
-                keyed = around._replace(noise_key=-round(time / c.UPDATE_INTERVAL))
+                keyed = around._replace(noise_key=-round(time / c.UPDATE_INTERVAL), height=None)
                 steps.insert(index, _Step(time, [], keyed, steps[index - 1].track))
             steps[index].observations = [*steps[index].observations, seen]
             earliest = min(earliest, index)
         outcomes: dict[int, Outcome] = {}
         for before, step in zip(steps[earliest - 1 :], steps[earliest:], strict=False):
             track = self._method.predict(before.track, step.time, step.around)
-            step.track, found = self._method.correct(track, step.observations)
-            outcomes.update(zip(map(id, step.observations), found, strict=True))
+            if step.observations:
+                track, found = self._method.correct(track, step.observations)
+                outcomes.update(zip(map(id, step.observations), found, strict=True))
+            step.track = track
         return [outcomes[id(seen)] for seen in late]
 
     def position(self, time: float) -> Array:

@@ -5,7 +5,9 @@ from typing import NamedTuple, Protocol
 
 from coop_localization.datatypes import Array
 from coop_localization.estimation.filter.hypotheses import Hypotheses
+from coop_localization.estimation.inputs.heights import HeightReading
 from coop_localization.estimation.inputs.observation import Observation
+from coop_localization.estimation.inputs.odometry import Odometer, Reckoning
 from coop_localization.estimation.models.layout import Layout
 from coop_localization.estimation.network.gauge import Pivot
 
@@ -16,6 +18,7 @@ class Manoeuvre(NamedTuple):
     scores: Sequence[float] = (0.0, 0.0, 0.0)  # 1/m along each axis, summed over the latest updates
     variances: Sequence[float] = (0.0, 0.0, 0.0)  # 1/m², that those sums should have
     vigour: tuple[float, float] = (1.0, 1.0)  # times the usual density: level, and vertical
+    doubt: float = 1.0  # times the usual variances of odometry
 
 
 class Track(NamedTuple):
@@ -28,15 +31,21 @@ class Track(NamedTuple):
     unseen: float = 0.0  # m² on each level axis, that its belief adds. See network/gauge.py
     manoeuvre: Manoeuvre = Manoeuvre()
     common_bias: float | None = None  # m that the anchors' own links show; the state has the rest
+    reckoning: Reckoning | None = None  # the odometry at its time, if that may carry it on
+    yaw: float = 0.0  # rad, the body's in the frame that the heading pair turns
+    heading_is_void: bool = False  # the odometry that the pair belongs to has been set aside
+    doubted_heights: int = 0  # in a row
 
 
 class Surroundings(NamedTuple):
-    """What a prediction needs to know of the other robots."""
+    """What a step needs to know beside its ranges."""
 
     cooperating: bool = False  # then the track carries error samples
     common_bias: float | None = None  # m, as the anchors' own links show it
     pivot: Pivot | None = None
     noise_key: int = 0  # draws the samples' process noise, alike on every robot
+    odometer: Odometer | None = None  # while it is trusted
+    height: HeightReading | None = None
 
 
 class Outcome(NamedTuple):

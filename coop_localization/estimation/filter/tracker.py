@@ -10,21 +10,28 @@ from coop_localization.datatypes import Array, Belief, Status
 from coop_localization.estimation import constants as c
 from coop_localization.estimation.filter.misfit import FitTest
 from coop_localization.estimation.filter.mixture import MixtureBP
+from coop_localization.estimation.filter.prediction import laid_out
 from coop_localization.estimation.filter.recovery import Recovery
 from coop_localization.estimation.filter.spbp import SigmaPointBP
 from coop_localization.estimation.filter.timeline import Timeline
 from coop_localization.estimation.filter.track import (
     Correction,
+    Manoeuvre,
     Method,
     Outcome,
     Surroundings,
     Track,
 )
+from coop_localization.estimation.filter.trust import Trust
 from coop_localization.estimation.inputs.observation import Observation
+from coop_localization.estimation.inputs.odometry import Reckoning
+from coop_localization.estimation.inputs.senses import Senses
 from coop_localization.estimation.models import priors
-from coop_localization.estimation.models.heading import HEADING_BLOCK
+from coop_localization.estimation.models.heading import heading_block, pair_of, with_heading, yaw_of
+from coop_localization.estimation.models.height import offset_block
 from coop_localization.estimation.models.links import Links
 from coop_localization.estimation.models.ranges import Calibration, calibration_of
+from coop_localization.estimation.models.reckoning import drift_of
 from coop_localization.estimation.network import error_samples
 from coop_localization.site.estimation import Prior
 from coop_localization.site.settings import Site
@@ -33,27 +40,36 @@ from coop_localization.site.settings import Site
 class Tracker:
     """An update is `predict`, then `correct` once a round, then `conclude`."""
 
-    def __init__(self, site: Site, name: str, prior: Prior | None, sequence: int = 0) -> None:
+    def __init__(
+        self, site: Site, name: str, prior: Prior | None, senses: Senses, sequence: int = 0
+    ) -> None:
         self._site, self._name, self._agent = site, name, site.agents[name]
-        self._has_prior = prior is not None
+        self._prior, self._senses = prior, senses
         self._start = priors.gaussian(self._agent, prior or priors.anywhere(site))
-        self.links = Links(site, name, [HEADING_BLOCK] * self._agent.shows_heading)
+        self.links = Links(site, name, [heading_block(name)] * self._agent.shows_heading)
+        self.trust = Trust(senses.odometer)
         self.fit = FitTest()
         self._method: Method = SigmaPointBP(site, name)
         self._recovery: Recovery | None = None
         if site.estimator.method == "mixture":
             self._method = mixture = MixtureBP(site, name, self.links)
             self._recovery = Recovery(site, name, mixture, self.links)
+        self._began = math.nan  # when its prior held
         self._timeline = self._begin(0.0, *self._start)
         self._around = Surroundings()
         self._last_used = -math.inf
         self.latest: Belief | None = None  # as of the last update, with its error samples
+        # The odometry at that belief, the mean of the heading pair, and its larger sigma.
+        self._carrier: tuple[Reckoning | None, complex, float] = None, 0j, 0.0
         self.neighbours: tuple[str, ...] = ()  # to name in its beliefs
         self.sequence = self._before = sequence
 
     def predict(self, time: float, around: Surroundings) -> Track:
         """The prior for ranges at `time`. A prior from the site holds until the first range."""
         self._open(time, around)
+        if self._recovery and (height := self._senses.altimeter.take()):
+            self.links.carry(offset_block(self._name, self._senses.altimeter.is_barometer))
+            self._around = self._around._replace(height=height)
         track = self._timeline.track
         return self._method.predict(track, max(time, track.time), self._around)
 
@@ -74,12 +90,34 @@ class Tracker:
         self.links.review(track)
         self.fit.note(observations, outcomes, track.interval, self.links.disagreement)
         track = self._recovery.review(track, self.fit.failing)
+        if self._senses.odometer.path:
+            track = self._review_odometry(track, track is not correction.track)
         if track is not correction.track:
             self._timeline = Timeline(self._method, track)  # or a replay would undo that
         elif was_failing == self.fit.failing:
             return False
         self._adopt(track, round + 1)
         return True
+
+    def is_idle(self, now: float) -> bool:
+        """Whether it has sensed enough to be worth a step without ranges."""
+        if self._recovery is None or (self.latest is None and self._prior is None):
+            return False
+        odometer, heights = self._senses.odometer, self._senses.altimeter.pending
+        if self.latest is None:  # a prior holds until the robot is known to move
+            return bool(odometer.path)
+        waited = now - c.SAME_TIME - self.latest.time
+        if heights:
+            return waited > c.HEARTBEAT
+        return waited > c.REVIEW_INTERVAL and not self.trust.fault and bool(odometer.at(now))
+
+    def advance(self, now: float, around: Surroundings) -> None:
+        """A step on odometry and heights alone. It stops short, to leave room for ranges."""
+        first = self.latest is None
+        time = self._senses.odometer.path[0].time if first else now - c.SAME_TIME
+        track = self.predict(time, around)
+        self._timeline.append(track, [], self._around)
+        self._adopt(track, 0)
 
     def replay(self, late: list[Observation], around: Surroundings) -> list[Outcome]:
         """Use observations that are older than the newest, each at its own time."""
@@ -94,15 +132,19 @@ class Tracker:
     def estimate(self, time: float) -> Belief | None:
         belief = self.latest
         if belief is None:
-            if not self._has_prior:
+            if self._prior is None:
                 return None
             density = motion.acceleration_noise(self._agent)
             return Belief(
                 self._name, time, Status.STARTING, *self._start, density, sequence=self.sequence
             )
         if time <= belief.time:
-            return motion.predict(belief, time)
-        ahead = motion.extrapolate(belief, time, self._site)
+            return (
+                belief
+                if time == belief.time
+                else self._reckoned(belief, time) or motion.predict(belief, time)
+            )
+        ahead = self._reckoned(belief, time) or motion.extrapolate(belief, time, self._site)
         status = self._status(time, belief.status)  # wild ranges count as silence too
         return ahead if status is ahead.status else replace(ahead, status=status)
 
@@ -116,14 +158,77 @@ class Tracker:
         found = self.calibration()
         return (1.0 + found.scale) * math.dist(self._timeline.position(time), place) + found.bias
 
+    @property
+    def doubted_heights(self) -> int:
+        return self._timeline.track.doubted_heights
+
+    def _reckoned(self, belief: Belief, time: float) -> Belief | None:
+        """The latest belief carried a moment on by odometry. Cheap, as it runs at that rate."""
+        before, pair, spread = self._carrier
+        after = self._senses.odometer.at(time) if before and not self.trust.fault else None
+        if before is None or after is None or after.stretch != before.stretch:
+            return None
+        step = after.place - before.place
+        moved, velocity, dt = pair * step, pair * after.velocity, time - belief.time
+        x, y, z, _, _, climb = belief.mean.tolist()
+        shift = np.array([moved.real, moved.imag, climb * dt])
+        mean = np.array(
+            [x + moved.real, y + moved.imag, z + climb * dt, velocity.real, velocity.imag, climb]
+        )
+        covariance = belief.covariance.copy()
+        # At worst, the pair's error adds to the position's in the same direction.
+        sigma = math.sqrt(max(covariance.item(0, 0), covariance.item(1, 1)))
+        more = abs(step) * spread * (2 * sigma + abs(step) * spread) + c.SLIP_NOISE * abs(step)
+        covariance[0, 0] += more
+        covariance[1, 1] += more
+        covariance[2, 2] += 2 * dt * dt * covariance.item(5, 5) + 2 * abs(
+            dt * covariance.item(2, 5)
+        )
+        return replace(
+            belief,
+            time=time,
+            mean=mean,
+            covariance=covariance,
+            modes=tuple(mode._replace(position=mode.position + shift) for mode in belief.modes),
+            error_samples=None,
+            yaw=math.remainder(belief.yaw + after.yaw - before.yaw, math.tau),
+        )
+
+    def _review_odometry(self, track: Track, reborn: bool) -> Track:
+        """If the odometry is set aside, free motion takes over, unsure of speed and heading."""
+        trusted = not self.trust.fault
+        self.trust.review(track, reborn or self.fit.doubtful)
+        if trusted == (not self.trust.fault):
+            return track
+        manoeuvre = Manoeuvre(vigour=(c.MOST_VIGOUR if trusted else 1.0, 1.0))
+        return track._replace(manoeuvre=manoeuvre, reckoning=None, heading_is_void=True)
+
     def _begin(self, time: float, mean: Array, covariance: Array) -> Timeline:
-        return Timeline(self._method, self._method.start(time, mean, covariance))
+        track = self._method.start(time, mean, covariance)
+        return Timeline(self._method, self._headed(track) if track.layout.heading else track)
+
+    def _headed(self, track: Track) -> Track:
+        """With the prior's heading in its new pair, as far as that still holds."""
+        prior, age = self._prior, track.time - self._began
+        if prior is None or prior.heading is None or math.isnan(age):
+            return track
+        if reckoning := self._senses.odometer.at(track.time):
+            track = track._replace(yaw=reckoning.yaw)
+        return with_heading(track, prior.heading, prior.heading_sigma**2 + c.TURN_NOISE * age)
 
     def _open(self, time: float, around: Surroundings) -> None:
         """Begin an update. The timeline starts anew at the first, and after a long silence."""
         self._before = self.sequence
-        self._around = around._replace(noise_key=self.sequence)
+        odometer = self._senses.odometer if self._senses.odometer.path and self._recovery else None
+        self._around = Surroundings(
+            *around[:3], self.sequence, None if self.trust.fault else odometer
+        )
+        if odometer and not self.links.layout.heading:
+            self.links.carry(heading_block(self._name))
+            track = laid_out(self._timeline.track, self.links.layout)
+            self._timeline = Timeline(self._method, self._headed(track))
         if self.latest is None:
+            self._began = time
             self._timeline = self._begin(time, *self._start)
         elif self._recovery and time - self.latest.time > motion.lost_after(self._site):
             # After so long the velocity says nothing, and would only spoil the first updates.
@@ -154,10 +259,16 @@ class Tracker:
         if self.fit.failing:  # along each axis, the agent may be further off than its ranges are
             free = np.diag([1.0, 1.0, self._agent.motion != "level", 0.0, 0.0, 0.0])
             covariance, ambiguous = covariance + 2 * self.fit.miss_variance * free, False
+        self._carrier = None, 0j, 0.0
+        if track.reckoning is not None:
+            pair, across, along = pair_of(track)
+            self._carrier = track.reckoning, pair, math.sqrt(max(across, along))
+        status = Status.AMBIGUOUS if ambiguous else Status.TRACKING
+        yaw, yaw_variance = yaw_of(track)
         self.latest = Belief(
             self._name,
             track.time,
-            self._status(track.time, Status.AMBIGUOUS if ambiguous else Status.TRACKING),
+            self._status(track.time, Status.STARTING if track.is_new else status),
             mean[:6],
             covariance,
             self._method.acceleration_noise(track),
@@ -167,4 +278,7 @@ class Tracker:
             sequence=self.sequence,
             round=round,
             range_bias=calibration_of(track, self.links.bias).own_bias,
+            yaw=yaw,
+            yaw_variance=yaw_variance,
+            drift=drift_of(track),
         )

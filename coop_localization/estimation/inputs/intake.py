@@ -115,7 +115,7 @@ class RangeIntake:
             return None
         peer, radio = far
         fixed = self._site.robots[peer].located_by == "survey"
-        mounting = self._mounting(own[1], radio, fixed)
+        mounting = _mounting(own[1], radio, fixed)
         place = np.add(self._site.anchors[peer].position, mounting.shift) if fixed else None
         link = _link_name(own[1], radio)
         route = _Route(peer, link, outgoing, self._longest(peer), mounting, place)
@@ -135,14 +135,6 @@ class RangeIntake:
         away = math.dist(anchor.position, bounds.min) if anchor else 0.0
         return 2 * (across + c.WILD_SIGMA) + away
 
-    def _mounting(self, own: Radio, far: Radio, fixed: bool) -> Mounting:
-        site, nothing = self._site, (0.0, 0.0)
-        turned = site.agents[self._name].shows_heading and site.estimator.method == "mixture"
-        arm, level = own.offset[:2] if turned else nothing, far.offset[:2] if fixed else nothing
-        unknown = math.dist(own.offset[:2], arm) ** 2 + math.dist(far.offset[:2], level) ** 2
-        shift = *level, far.offset[2] - own.offset[2]
-        return Mounting(own.bias + far.bias, shift, arm, unknown / 2)
-
     def _add_between_others(
         self, source: tuple[str, Radio], target: tuple[str, Radio], distance: float
     ) -> None:
@@ -153,6 +145,13 @@ class RangeIntake:
             antennas = (np.add(self._site.anchors[name].position, r.offset) for name, r in ends)
             error = distance - source[1].bias - target[1].bias - math.dist(*antennas)
             self.anchor_bias.add(_link_name(source[1], target[1]), error)
+
+
+def _mounting(own: Radio, far: Radio, fixed: bool) -> Mounting:
+    east, north = far.offset[:2] if fixed else (0.0, 0.0)
+    shift = east, north, far.offset[2] - own.offset[2]
+    far_arm = 0j if fixed else complex(*far.offset[:2])
+    return Mounting(own.bias + far.bias, shift, complex(*own.offset[:2]), far_arm)
 
 
 def _link_name(first: Radio, second: Radio) -> str:

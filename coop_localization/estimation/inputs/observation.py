@@ -11,8 +11,8 @@ class Mounting(NamedTuple):
 
     bias: float  # m
     shift: tuple[float, float, float]  # m; where to take the peer to be, for the antennas' offsets
-    arm: tuple[float, float]  # m forward and left to the own antenna, if a heading turns it
-    variance: float  # m², from offsets in unknown directions
+    arm: complex  # m forward and left, to the own antenna
+    far_arm: complex  # the same on a peer that turns
 
 
 class Reading(NamedTuple):
@@ -41,10 +41,16 @@ class Observation(NamedTuple):
     errors: Array | None = None  # (3, K), of an agent only
     peer_variance: float = 0.0  # m², the trace of that covariance
     peer_bias: float = 0.0  # m, as Belief.range_bias
+    far_turn: complex = 0j  # the mean of the unit vector along which the peer faces
 
     @property
     def is_agent(self) -> bool:
         return self.covariance is not None
+
+    @property
+    def far_variance(self) -> float:
+        """Along the link, from not knowing which way the peer faces, m²."""
+        return abs(self.reading.mounting.far_arm) ** 2 * (1.0 - abs(self.far_turn) ** 2) / 2
 
     @property
     def distance(self) -> float:

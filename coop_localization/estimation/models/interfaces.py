@@ -7,10 +7,11 @@ from coop_localization.estimation.filter.track import Track
 
 
 class Transition(NamedTuple):
-    """x' = matrix · x + root · w, where w is standard normal. Both are (n, n)."""
+    """x' = matrix · x + shift + root · w, where w is standard normal."""
 
-    matrix: Array
-    root: Array
+    matrix: Array  # (n, n)
+    root: Array  # (n, n)
+    shift: Array  # (n,)
 
 
 class Process(Protocol):

@@ -23,6 +23,7 @@ class Block(NamedTuple):
 
 
 MOTION = Block("motion", 6)  # x, y, z, then their rates
+HEADING = "heading"  # begins the name of that block
 
 
 class Layout:
@@ -32,6 +33,10 @@ class Layout:
         self.blocks = {block.name: block for block in listed}
         self.start = dict(zip(self.blocks, starts, strict=False))
         self.size = starts[-1]
+        # Where the heading pair starts; 0 without one.
+        self.heading = next(
+            (at for name, at in self.start.items() if name.startswith(f"{HEADING} of ")), 0
+        )
         # One entry for each state.
         self.names = [f"{block.name} {k}" for block in listed for k in range(block.size)]
         table = np.array([block[2:] for block in listed for _ in range(block.size)], dtype=float)

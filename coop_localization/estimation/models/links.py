@@ -61,6 +61,12 @@ class Links:
             time, peer, name, distance, variance + echo, mounting, zigzag, chances, echo, novelty
         )
 
+    def carry(self, block: Block) -> None:
+        """Add a block that is no error of ranges, if it is new."""
+        if block.name not in self.layout.blocks:
+            self._body.append(block)
+            self.layout = Layout([*list(self.layout.blocks.values())[1:], block])
+
     def meet(self, observations: Iterable[Observation]) -> Layout:
         """The layout, with a block for each lasting error of these observations."""
         if new := [seen for seen in observations if seen.reading.link not in self.links]:
@@ -98,13 +104,18 @@ class Links:
         self._biases = {}  # a link that was forgotten starts afresh
         for name, link in self.links.items():
             bias = link.offset + (mean[start[name]] if name in start else 0.0)
-            known = link.latest.reading.mounting.variance + link.latest.survey_variance
+            known = self._unturned(link.latest) + link.latest.survey_variance
             self._biases[name] = link.own**3 * max(bias * bias - known, 0.0)
         common = mean[start[self.bias]]
         self._calibration = self._calibration_at(common, mean[start[SCALE]])
         spread = c.LINK_BIAS_SIGMA**2 + (c.LINK_BIAS_SHARE * common) ** 2
         self.disagreement = math.sqrt(fmean(self._biases.values()))
         self.spread = min(spread + self.disagreement**2 / c.BIAS_SHOWN, c.DETOUR**2)
+
+    def _unturned(self, seen: Observation) -> float:
+        """The variance from antennas whose directions are not known, m²."""
+        own = 0.0 if self.layout.heading else abs(seen.reading.mounting.arm) ** 2 / 2
+        return own + seen.far_variance
 
     def _calibration_at(self, bias: float, scale: float) -> list[Block]:
         """Most radios are nearly right and a few far off. So these errors start out unsure, and
@@ -125,7 +136,7 @@ class Links:
             reading, survey = link.latest.reading, link.latest.survey_variance
             # Another agent estimates its own radio's half of the bias.
             spread = self.spread / 2 if link.latest.is_agent else self.spread
-            variance = reading.mounting.variance + max(spread, self._biases.get(name, 0.0))
+            variance = self._unturned(link.latest) + max(spread, self._biases.get(name, 0.0))
             if self._robots[reading.peer].located_by == "survey":
                 variance += survey
             elif survey > 0.0:

@@ -39,7 +39,7 @@ class FreeMotion:
         return [x * level, y * level, z + climbing * (vertical - 1.0)]
 
     def fill(self, transition: Transition, track: Track, dt: float) -> None:
-        matrix, root = transition
+        matrix, root, _ = transition
         wander = c.HEIGHT_WANDER if self._walks else c.LEVEL_WANDER * (track.samples is not None)
         for axis, density in enumerate(self.density(track)):
             # The Cholesky factor of q [dt³/3, dt²/2; dt²/2, dt].
@@ -59,8 +59,9 @@ def after_correction(track: Track, scores: list[float], information: list[float]
     The slopes are white while the motion model holds. A run of them in one direction means that
     the body turns or climbs harder than the model allows.
     """
-    dt, (sums, variances, (level, vertical)) = track.interval, track.manoeuvre
-    kept, lasts = math.exp(-dt / c.MANOEUVRE_ONSET), math.exp(-dt / c.MANOEUVRE_TIME)
+    dt, (sums, variances, (level, vertical), doubt) = track.interval, track.manoeuvre
+    onset = c.MANOEUVRE_ONSET if track.reckoning is None else c.DOUBT_ONSET
+    kept, lasts = math.exp(-dt / onset), math.exp(-dt / c.MANOEUVRE_TIME)
     sums = [kept * old + new for old, new in zip(sums, scores, strict=True)]
     variances = [kept * kept * old + new for old, new in zip(variances, information, strict=True)]
     x, y, z = [
@@ -72,4 +73,12 @@ def after_correction(track: Track, scores: list[float], information: list[float]
         return min(1.0 + lasts * (old - 1.0) + rise, c.MOST_VIGOUR)
 
     # Two level axes together pass 2 sigma often, at little cost. A height set free loses much.
-    return Manoeuvre(sums, variances, (raised(level, (x + y) / 2**2), raised(vertical, z / 3**2)))
+    vertical = raised(vertical, z / 3**2)
+    if track.reckoning is None:
+        return Manoeuvre(sums, variances, (raised(level, (x + y) / 2**2), vertical), doubt)
+    # Odometry may be better than usual too, so its doubt follows the squares both ways.
+    mean_square = (x + y) / 2
+    doubt *= math.exp(min(dt, onset) / c.DOUBT_TIME * (min(mean_square, 3.0) - c.DT0))
+    doubt *= 1.0 + (1.0 - kept) * c.DUP * min(max(mean_square / 3.0 - 1.0, 0.0), 3.0)
+    doubt = min(max(doubt, c.LEAST_DOUBT), c.MOST_DOUBT)
+    return Manoeuvre(sums, variances, (raised(level, 0.0), vertical), doubt)

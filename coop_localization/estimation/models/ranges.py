@@ -1,5 +1,6 @@
 """The measurement model of ranges: z = (1 + s) |x − p − e| + b + l + w."""
 
+import cmath
 import math
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from coop_localization.estimation.filter.hypotheses import Hypotheses
 from coop_localization.estimation.filter.sigma_points import regress_distances, square_root
 from coop_localization.estimation.filter.track import Track
 from coop_localization.estimation.inputs.observation import Observation
-from coop_localization.estimation.models.heading import HEADING, turning
+from coop_localization.estimation.models.heading import turning
 from coop_localization.estimation.models.interfaces import Line
 from coop_localization.estimation.models.layout import Layout
 from coop_localization.estimation.models.links import SCALE, pose_block
@@ -38,7 +39,7 @@ class Ranges:
                 agents.append(row)
                 known, share = common / 2 + seen.peer_bias, _own_share(track)
             pose = pose_block(reading.peer) if seen.survey_variance else ""
-            wiring.append((reading.link, pose, reading.mounting.arm, share))
+            wiring.append((reading.link, pose, share))
             age = reading.time - track.time
             noise = seen.variance + density / 3 * abs(age) ** 3
             distance = max(seen.distance - known, c.RESOLUTION)
@@ -49,6 +50,11 @@ class Ranges:
         self.bias_map, place_map, self.lasting = _maps(layout, bias, tuple(wiring))
         self._place_map = place_map.copy()
         self._place_map[..., 3:6] = ages[:, None, None] * _IDENTITY
+        if at := layout.heading:
+            facing = cmath.rect(1.0, track.yaw)
+            for row, seen in enumerate(observations):
+                if arm := seen.reading.mounting.arm:
+                    self._place_map[row, :2, at : at + 2] = turning(arm * facing)
 
         # The share of the agent's error of position that each peer does not share.
         self.spreads = np.ones(count)
@@ -97,18 +103,18 @@ class Ranges:
 
 @lru_cache(maxsize=256)
 def _maps(
-    layout: Layout, bias: str, wiring: tuple[tuple[str, str, tuple[float, float], float], ...]
+    layout: Layout, bias: str, wiring: tuple[tuple[str, str, float], ...]
 ) -> tuple[Array, Array, Array]:
-    """What picks each range's bias (M, n) out of the state; what picks its antenna's place less its
+    """What picks each range's bias (M, n) out of the state; what picks the agent's place less its
     peer's error (M, 3, n); and the variance (M,) of those lasting errors.
 
-    `wiring` has for each range its link's block, its peer's, its arm, and its share of the bias.
+    `wiring` has for each range its link's block, its peer's, and its share of the bias.
     """
     start, count = layout.start, len(wiring)
     biases, places = np.zeros((count, layout.size)), np.zeros((count, 3, layout.size))
     lasting = np.zeros(count)
     places[..., :3] = _IDENTITY
-    for row, (link, pose, arm, share) in enumerate(wiring):
+    for row, (link, pose, share) in enumerate(wiring):
         if bias in start:
             biases[row, start[bias]] = share
             lasting[row] += c.COMMON_BIAS_SIGMA**2
@@ -118,8 +124,6 @@ def _maps(
         if pose in start:
             places[row, :, start[pose] : start[pose] + 3] = -_IDENTITY
             lasting[row] += layout.blocks[pose].variance
-        if any(arm):
-            places[row, :2, start[HEADING] : start[HEADING] + 2] = turning(*arm)
     return biases, places, lasting
 
 

@@ -25,23 +25,37 @@ def cooperate(
     track: Track, prior: Hypotheses, fit: Fit, observations: list[Observation], keeps_height: bool
 ) -> tuple[Hypotheses, Array]:
     """The posterior that allows for correlated neighbours, and its whitened errors (n, K)."""
-    assert track.samples is not None
     agents = [index for index, seen in enumerate(observations) if seen.is_agent]
     gains = _tempered_gains(track, prior, fit, keeps_height) if agents else fit.gains
-    errors = square_root(prior.covariances) @ track.samples
     # The link and the value name a measurement at both ends, whatever their clocks say.
-    keys = (f"{seen.reading.link} {seen.reading.distance:.6f}" for seen in observations)
-    unit = error_samples.independent_of(track.samples, error_samples.draw_each(keys))
-    misfits = fit.line.slopes @ errors + np.sqrt(fit.noise)[..., None] * unit
-    posterior = fit.posterior
-    if agents:
-        theirs = np.array([observations[index].errors for index in agents])
-        misfits[:, agents] -= (fit.line.slopes[:, agents, None, :3] @ theirs)[:, :, 0]
-    errors -= gains @ misfits
+    keys = [f"{seen.reading.link} {seen.reading.distance:.6f}" for seen in observations]
+    theirs = np.array([observations[index].errors for index in agents])
+    errors, posterior = carried(track, prior, fit, gains, keys, (agents, theirs)), fit.posterior
     if agents:
         means = prior.means + (gains @ fit.tails.innovations[..., None])[..., 0]
         posterior = Hypotheses(posterior.weights, means, error_samples.covariance_of(errors))
     return posterior, error_samples.whiten(errors[posterior.best])
+
+
+def carried(
+    track: Track,
+    prior: Hypotheses,
+    fit: Fit,
+    gains: Array,
+    keys: list[str],
+    neighbours: tuple[list[int], Array] | None = None,
+) -> Array:
+    """The errors (H, n, K) after an update whose measurements' noise is drawn from `keys`.
+
+    `neighbours` has the rows that are ranges to agents, and those agents' errors (A, 3, K).
+    """
+    assert track.samples is not None
+    errors = square_root(prior.covariances) @ track.samples
+    unit = error_samples.independent_of(track.samples, error_samples.draw_each(keys))
+    misfits = fit.line.slopes @ errors + np.sqrt(fit.noise)[..., None] * unit
+    if neighbours and (rows := neighbours[0]):
+        misfits[:, rows] -= (fit.line.slopes[:, rows, None, :3] @ neighbours[1])[:, :, 0]
+    return np.asarray(errors - gains @ misfits)
 
 
 def _tempered_gains(track: Track, prior: Hypotheses, fit: Fit, keeps_height: bool) -> Array:
@@ -51,7 +65,10 @@ def _tempered_gains(track: Track, prior: Hypotheses, fit: Fit, keeps_height: boo
     """
     slopes, layout, dt = fit.line.slopes, track.layout, track.interval
     slow_time = c.BIASED_ERROR_TIME if len(layout.considered) else c.SLOW_ERROR_TIME
-    inflation = c.NEIGHBOUR_ECHO + np.array([c.POSITION_ERROR_TIME, slow_time])[:, None, None] / dt
+    fast_time = c.POSITION_ERROR_TIME if track.reckoning is None else c.RT
+    inflation = (
+        c.NEIGHBOUR_ECHO + np.array([fast_time, max(slow_time, fast_time)])[:, None, None] / dt
+    )
     variances = fit.noise + inflation * fit.line.foreign
     projected = slopes @ prior.covariances
     expected = projected @ slopes.swapaxes(1, 2) + variances[..., None] * np.eye(slopes.shape[1])
@@ -61,6 +78,7 @@ def _tempered_gains(track: Track, prior: Hypotheses, fit: Fit, keeps_height: boo
     gains: Array = np.where(slow, for_slow, for_fast).swapaxes(1, 2)
     # An error that lasts spoils a position more than a velocity, so at high rates the velocity
     # gets back up to half of its gain.
-    gains[:, 3:6] *= 1.0 + 0.5 * math.exp(-dt / c.POSITION_ERROR_TIME)
+    if track.reckoning is None:
+        gains[:, 3:6] *= 1.0 + 0.5 * math.exp(-dt / c.POSITION_ERROR_TIME)
     gains *= layout.gain_shares
     return gains

@@ -1,5 +1,6 @@
 """What an agent knows of the robots that it ranges to."""
 
+import cmath
 import math
 from collections import deque
 from collections.abc import Collection
@@ -8,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from coop_localization.datatypes import Array, Belief, Status
+from coop_localization.datatypes import ANY_HEADING, Array, Belief, Status
 from coop_localization.estimation import constants as c
 from coop_localization.estimation.inputs.observation import Observation, Reading
 from coop_localization.estimation.network import error_samples
@@ -117,7 +118,12 @@ class Neighbours:
         means = np.array([belief.mean for belief in beliefs])
         covariances = np.array([belief.covariance for belief in beliefs])
         dt = np.array([r.time - b.time for r, b in zip(readings, beliefs, strict=True)])
-        shifts = [reading.mounting.shift for reading in readings]
+        turns = [_facing(belief) for belief in beliefs]
+        shifts = [
+            (arm.real, arm.imag, reading.mounting.shift[2])
+            for reading, turn in zip(readings, turns, strict=True)
+            for arm in [turn * reading.mounting.far_arm]
+        ]
         positions = means[:, :3] + dt[:, None] * means[:, 3:] + shifts
         errors = error_samples.errors_of(beliefs, covariances) if self._with_errors else None
         if dt.any():
@@ -139,6 +145,7 @@ class Neighbours:
                 errors=None if errors is None else errors[i, :3],
                 peer_variance=sizes[i],
                 peer_bias=beliefs[i].range_bias,
+                far_turn=turns[i],
             )
             for i, reading in enumerate(readings)
             if errors is None
@@ -150,6 +157,12 @@ class Neighbours:
 @lru_cache(maxsize=4096)
 def _shifted(position: Vector, shift: Vector) -> Array:
     return np.add(position, shift)
+
+
+def _facing(belief: Belief) -> complex:
+    """The mean of the unit vector along its heading; 0 if it has none."""
+    known = belief.yaw_variance < ANY_HEADING
+    return cmath.rect(math.exp(-belief.yaw_variance / 2), belief.yaw) if known else 0j
 
 
 def _is_usable(belief: Belief, time: float) -> bool:

@@ -1,0 +1,71 @@
+"""Gathers a height sensor's readings for the next update, and sees through the tables below."""
+
+import math
+from statistics import fmean, median
+from typing import NamedTuple
+
+from coop_localization.clocks import TOO_LATE, ClockAligner
+from coop_localization.datatypes import MAX_MAGNITUDE, Height
+from coop_localization.estimation import constants as c
+from coop_localization.site.sensors import HeightSensor
+
+
+class HeightReading(NamedTuple):
+    time: float
+    z: float  # m, of the robot's position; a barometer's counts from its first reading
+    variance: float  # m²
+
+
+class Altimeter:
+    def __init__(self, sensor: HeightSensor) -> None:
+        self.is_barometer = sensor.type == "barometer"
+        self.pending: list[tuple[float, float]] = []  # time and z
+        self.clocks = ClockAligner()
+        self._zero = math.nan if self.is_barometer else sensor.floor - sensor.offset
+        self._last = -math.inf, math.nan  # time and z
+        self._climb = 0.0  # m/s
+        self.surface = 0.0  # m above the floor, of what the sensor sees
+
+    def add(self, sample: Height, now: float) -> str | None:
+        """Queue a reading. Returns what was wrong with it, if anything."""
+        time, _, value = sample
+        if not (abs(value) < MAX_MAGNITUDE and math.isfinite(time)):
+            return "invalid"
+        if not self.is_barometer and value < 0.0:
+            return "invalid"
+        if not -c.SAME_TIME <= now - time < TOO_LATE:
+            time = min(self.clocks.align("the height sensor", time, now), now)
+        if now - time > c.RECENT / 2 or time <= self._last[0]:
+            return "late"
+        if math.isnan(self._zero):
+            self._zero = -value
+        z = value + self._zero
+        if not self.is_barometer:
+            self._follow_surface(time, z)
+        self._last = time, z
+        self.pending = [*self.pending[1 - c.MOST_QUEUED :], (time, z + self.surface)]
+        return None
+
+    def take(self) -> HeightReading | None:
+        """The queued readings as one."""
+        pending, self.pending = self.pending, []
+        recent = [one for one in pending if one[0] > pending[-1][0] - 2 * c.HEARTBEAT]
+        if not recent:
+            return None
+        times, heights = zip(*recent, strict=True)
+        if self.is_barometer:
+            return HeightReading(fmean(times), fmean(heights), c.BAROMETER_SIGMA**2 / len(recent))
+        # The height of a table is known only from the step onto it.
+        sigma = c.NOISE_AT_FIRST if self.surface else c.RANGER_SIGMA
+        return HeightReading(median(times), median(heights), sigma**2)
+
+    def _follow_surface(self, time: float, z: float) -> None:
+        """A step that no body could make is the edge of something that stands on the floor."""
+        dt, change = time - self._last[0], z - self._last[1]
+        if dt > c.REVIEW_INTERVAL:
+            self._climb = 0.0
+        elif abs(change - self._climb * dt) > c.LEAST_JUMP + c.HARDEST_ACCELERATION * dt * dt / 2:
+            self.surface -= change - self._climb * dt
+            self.surface *= self.surface > c.LEAST_JUMP  # nothing is lower than the floor
+        else:
+            self._climb += min(dt / c.HEARTBEAT, 1.0) * (change / dt - self._climb)
