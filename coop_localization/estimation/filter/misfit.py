@@ -17,10 +17,6 @@ class FitTest:
         self._excess = 0.0  # s
         self.miss_variance = 0.0  # m², of the misfits lately
 
-    @property
-    def doubtful(self) -> bool:
-        return self._excess > c.MISFIT_TIME / 2
-
     def note(
         self, seen: list[Observation], outcomes: list[Outcome], interval: float, disagreement: float
     ) -> None:

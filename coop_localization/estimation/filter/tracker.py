@@ -91,7 +91,7 @@ class Tracker:
         self.fit.note(observations, outcomes, track.interval, self.links.disagreement)
         track = self._recovery.review(track, self.fit.failing)
         if self._senses.odometer.path:
-            track = self._review_odometry(track, track is not correction.track)
+            track = self._review_odometry(track)
         if track is not correction.track:
             self._timeline = Timeline(self._method, track)  # or a replay would undo that
         elif was_failing == self.fit.failing:
@@ -194,10 +194,10 @@ class Tracker:
             yaw=math.remainder(belief.yaw + after.yaw - before.yaw, math.tau),
         )
 
-    def _review_odometry(self, track: Track, reborn: bool) -> Track:
+    def _review_odometry(self, track: Track) -> Track:
         """If the odometry is set aside, free motion takes over, unsure of speed and heading."""
         trusted = not self.trust.fault
-        self.trust.review(track, reborn or self.fit.doubtful)
+        self.trust.review(track, self.fit.failing and self.links.disagreement < c.MOST_DISAGREEMENT, len(self.links.recent(track.time)))
         if trusted == (not self.trust.fault):
             return track
         manoeuvre = Manoeuvre(vigour=(c.MOST_VIGOUR if trusted else 1.0, 1.0))

@@ -1,5 +1,6 @@
 """Whether the odometry is used: not while the ranges contradict it, and again once they agree."""
 
+import cmath
 import math
 
 from coop_localization.estimation import constants as c
@@ -8,50 +9,45 @@ from coop_localization.estimation.inputs.odometry import Odometer, Reckoning
 
 
 class Trust:
-    """Compares the track's steps with the odometry's, as a rotation and as a reflection."""
+    """Compares the track's path with the odometry's, leg by leg: their lengths, and their turns
+    from one leg to the next, which depend on neither frame."""
 
     def __init__(self, odometer: Odometer) -> None:
         self.fault = ""  # "slip" or "mirrored", while the odometry is set aside
         self._odometer = odometer
-        self._last: tuple[complex, Reckoning] | None = None
-        self._clear()
+        self._corner: tuple[complex, Reckoning] | None = None  # where this leg began
+        self._legs = 0j, 0j  # the last of each path
+        self._agreement = 1.0  # 1 where the latest legs are alike
+        self._handedness = 0.0  # sum of the products of both paths' turns; negative if mirrored
 
-    def review(self, track: Track, contradicted: bool) -> None:
-        """After an update. `contradicted` says that its ranges did not fit the track."""
-        if not self.fault and track.reckoning is not None:
-            if contradicted or track.manoeuvre.doubt >= c.MOST_DOUBT:
-                self.fault = "slip"
-                self._clear()
+    def review(self, track: Track, contradicted: bool, links: int) -> None:
+        """After an update. `contradicted` says that its ranges fail the fit test."""
         self._compare(track)
-        size = math.sqrt(self._moved * self._reckoned)
-        turned, mirrored = abs(self._rotation), abs(self._reflection)
-        if self._odometer.yaw_is_mirrored or (self.fault and mirrored > 1.5 * turned + 1.0):
+        worthless = self._agreement < 1.0 - c.AGREEMENT
+        if self._odometer.yaw_is_mirrored or self._handedness < -0.5:
             self.fault = "mirrored"
-        elif self.fault and size > 1.0 and turned > 0.85 * size:
-            # On a straight path a mirror image fits too, so only a bend clears that name.
-            cleared = self.fault != "mirrored" or turned > 1.5 * mirrored
-            if cleared and 0.5 < self._moved / self._reckoned < 2.0:
-                self.fault = ""
-
-    def _clear(self) -> None:
-        # Fading sums over steps, m²: of each path's squares, and of their products.
-        self._moved = self._reckoned = 0.0
-        self._rotation = self._reflection = 0j
-        self._last = None
+        elif not self.fault and track.reckoning and (contradicted or worthless) and links > c.NL:
+            self.fault, self._agreement = "slip", 0.0
+        elif self._agreement > c.AGREEMENT and (self.fault == "slip" or self._handedness > 0.0):
+            self.fault = ""
 
     def _compare(self, track: Track) -> None:
-        if not self.fault or (self._last and track.time - self._last[1].time < c.RECENT):
-            return
         mean, covariance = track.hypotheses.moments
-        reckoning, last = self._odometer.at(track.time), self._last
-        if reckoning is None or covariance[0, 0] + covariance[1, 1] > c.VAGUE_SIGMA**2:
-            self._last = None
+        here, reckoning = complex(mean.item(0), mean.item(1)), self._odometer.at(track.time)
+        if reckoning is None:
             return
-        self._last = complex(*mean[:2]), reckoning
-        if last is not None and last[1].stretch == reckoning.stretch:
-            moved, reckoned = self._last[0] - last[0], reckoning.place - last[1].place
-            kept = math.exp(-max(abs(moved), abs(reckoned)) / c.ODOMETRY_MEMORY)
-            self._moved = kept * self._moved + abs(moved) ** 2
-            self._reckoned = kept * self._reckoned + abs(reckoned) ** 2
-            self._rotation = kept * self._rotation + moved * reckoned.conjugate()
-            self._reflection = kept * self._reflection + moved * reckoned
+        if self._corner is None or self._corner[1].stretch != reckoning.stretch:
+            self._corner, self._legs = (here, reckoning), (0j, 0j)
+        moved, reckoned = here - self._corner[0], reckoning.place - self._corner[1].place
+        lengths = sorted((abs(moved), abs(reckoned)))
+        error = math.sqrt(abs(covariance.item(0, 0) + covariance.item(1, 1)))
+        if lengths[1] < max(c.SHORTEST_LEG, 2 * c.SURPRISE * error):
+            return
+        likeness = lengths[0] / lengths[1]
+        if all(self._legs) and lengths[0]:
+            ours, theirs = cmath.phase(moved / self._legs[0]), cmath.phase(reckoned / self._legs[1])
+            likeness *= math.cos(ours - theirs)
+            self._handedness += math.sin(ours) * math.sin(theirs)
+            self._handedness = min(max(self._handedness, -1.0), 1.0)
+        self._agreement += (likeness - self._agreement) / 2
+        self._corner, self._legs = (here, reckoning), (moved, reckoned)

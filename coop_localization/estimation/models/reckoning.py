@@ -38,8 +38,8 @@ class Reckoned:
         for axis in range(2):
             matrix[axis, axis + 3] = matrix[axis + 3, axis + 3] = root[axis + 3, axis] = 0.0
             root[axis, axis], root[axis + 3, axis + 3] = sigma, c.ODOMETRY_SPEED_SIGMA
-        angle = doubt * (c.YAW_NOISE * turned + c.YAW_DRIFT * dt)
-        diffuse(transition, track, angle, doubt * c.ODOMETRY_SCALE_NOISE * driven)
+        angle = min(doubt, doubt**c.YP) * (c.YAW_NOISE * turned + c.YAW_DRIFT * dt)
+        diffuse(transition, track, angle, c.ODOMETRY_SCALE_NOISE * driven)
         if self._climbs:
             rise = abs(after.height - before.height)
             vertical = (variance + c.SLIP_NOISE * rise) * track.manoeuvre.vigour[1]
