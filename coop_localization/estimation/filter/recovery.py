@@ -35,7 +35,8 @@ class Recovery:
         links = self._links.recent(track.time)
         outside = distance_outside(track.hypotheses, self._bounds)  # perhaps a mirror image
         objecting = [link for link in links if link.dissent > 2]  # fewer are mere outliers
-        if not (links and (objecting or outside or unfit)):
+        # Odometry would have shown most ways of getting lost, so then objections are not enough.
+        if not (links and ((objecting and not track.reckoning) or outside or unfit)):
             self._tries = 0
             return track
         if track.time < self._next_try:

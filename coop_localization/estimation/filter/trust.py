@@ -23,8 +23,8 @@ class Trust:
     def review(self, track: Track, contradicted: bool, links: int) -> None:
         """After an update. `contradicted` says that its ranges fail the fit test."""
         self._compare(track)
-        worthless = self._agreement < 1.0 - c.AGREEMENT
-        if self._odometer.yaw_is_mirrored or self._handedness < -0.5:
+        worthless = self._agreement < c.WW
+        if self._odometer.yaw_is_mirrored or self._handedness < -c.HH:
             self.fault = "mirrored"
         elif not self.fault and track.reckoning and (contradicted or worthless) and links > c.NL:
             self.fault, self._agreement = "slip", 0.0
@@ -48,6 +48,6 @@ class Trust:
             ours, theirs = cmath.phase(moved / self._legs[0]), cmath.phase(reckoned / self._legs[1])
             likeness *= math.cos(ours - theirs)
             self._handedness += math.sin(ours) * math.sin(theirs)
-            self._handedness = min(max(self._handedness, -1.0), 1.0)
+            self._handedness = min(max(self._handedness, -2.0), 2.0)
         self._agreement += (likeness - self._agreement) / 2
         self._corner, self._legs = (here, reckoning), (moved, reckoned)
