@@ -6,6 +6,7 @@ import numpy as np
 
 from coop_localization.datatypes import Array, Belief
 from coop_localization.planning.geometry import TINY
+from coop_localization.planning.reckoning import drift_noise
 from coop_localization.planning.search import Level, Term
 from coop_localization.planning.situation import Situation
 from coop_localization.site.settings import Site
@@ -29,8 +30,8 @@ def predicted_positions(agents: Sequence[Belief], spans: Array) -> tuple[Array, 
     state = np.array([agent.covariance for agent in agents])
     noise = np.array([agent.acceleration_noise for agent in agents])[:, None, :] * IDENTITY
     t = spans[:, None, None, None]
-    cross = state[:, :3, 3:] + state[:, 3:, :3]
-    covariance = state[:, :3, :3] + t * (cross + t * (state[:, 3:, 3:] + t * noise / 3.0))
+    linear = state[:, :3, 3:] + state[:, 3:, :3] + drift_noise(agents)[:, :3, :3]
+    covariance = state[:, :3, :3] + t * (linear + t * (state[:, 3:, 3:] + t * noise / 3.0))
     return mean[:, :3] + t[..., 0] * mean[:, 3:], covariance
 
 
@@ -53,7 +54,7 @@ class PaperCost(Term):
         own_sigmas = np.array([site.anchors[key].position_sigma for key in anchors])
         variances = site.ranging.nominal_sigma**2 + own_sigmas**2
         spans = site.planner.period * np.arange(1, horizon + 1, dtype=np.float64)
-        means, covariances = predicted_positions(situation.agents, spans)
+        means, covariances = predicted_positions(situation.reckoned, spans)
         heard = np.ones((len(situation.agents), len(anchors)), dtype=bool)
         if site.ranging.reach is not None:
             now = np.array([agent.position for agent in situation.agents])

@@ -8,6 +8,7 @@ from coop_localization.datatypes import MAX_NEIGHBOURS, Array, Belief
 from coop_localization.motion import process_noise, transition
 from coop_localization.planning.fisher import IDENTITY, range_information
 from coop_localization.planning.geometry import TINY
+from coop_localization.planning.reckoning import as_reckoned, drift_noise
 from coop_localization.site.settings import Site
 
 _EDGE = 0.1  # share of the reach over which a link fades out
@@ -36,6 +37,8 @@ class Forecast:
 
     def __init__(self, site: Site, agents: Sequence[Belief]) -> None:
         self._site = site
+        agents = [as_reckoned(agent, agent) for agent in agents]
+        self._drifts = drift_noise(agents)
         self.means = np.array([agent.mean for agent in agents])
         self.covariances = np.array([agent.covariance for agent in agents])
         self.densities = np.array([agent.acceleration_noise for agent in agents])
@@ -64,7 +67,7 @@ class Forecast:
     def noise(self, span: float) -> Array:
         """Q of each agent, (agents, 6, 6)."""
         noise: Array = process_noise(np.ones(3), span) * np.tile(self.densities, 2)[:, None, :]
-        return noise
+        return noise + span * self._drifts
 
     def information(
         self, span: float, drones: Array, sigmas: Sequence[float]

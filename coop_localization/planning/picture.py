@@ -14,6 +14,7 @@ from coop_localization.planning.expected import expected_agents
 from coop_localization.planning.geometry import grown, lengths
 from coop_localization.planning.limits import Limits
 from coop_localization.planning.plan import MAX_RELAYED, Plan
+from coop_localization.planning.reckoning import as_reckoned
 from coop_localization.planning.situation import Peer
 from coop_localization.planning.zones import Whereabouts
 from coop_localization.site.settings import Site
@@ -95,6 +96,8 @@ class Picture:
             # Only clearly newer news, or a small clock error would let an echo pass for it.
             if belief.name in self._site.agents and (known is None or stamp > known.time + SILENT):
                 self._learn(belief, stamp)
+                if known is not None:  # a plan carries no drift, so the last one heard stands
+                    self._agents[belief.name] = replace(belief, time=stamp, drift=known.drift)
 
     def silence(self, now: float) -> str:
         """Why the agents' silence forbids flying, or an empty string."""
@@ -131,6 +134,10 @@ class Picture:
             for belief in beliefs
         )
 
+    def reckoned(self, agents: tuple[Belief, ...]) -> tuple[Belief, ...]:
+        """Those `agents` by their own account. One on odometry knows where it went unheard."""
+        return tuple(_tamed(as_reckoned(self._agents.get(one.name, one), one)) for one in agents)
+
     def peers(self, now: float, here: Array) -> tuple[Peer, ...]:
         """The other drones, but for those that are both far off and long unheard."""
         settings = self._site.planner
@@ -146,7 +153,11 @@ class Picture:
         if self._site.planner.data_reach is None or not self._sightings:
             return ()
         newest = sorted(self._agents.values(), key=lambda belief: -belief.time)[:MAX_RELAYED]
-        return tuple(replace(belief, error_samples=None) for belief in newest)
+        # Only what a plan's message can hold, so that `simulate` knows no more than the nodes.
+        return tuple(
+            replace(belief, error_samples=None, yaw=math.nan, yaw_variance=math.nan, drift=math.nan)
+            for belief in newest
+        )
 
     def _learn(self, belief: Belief, time: float) -> None:
         belief = belief if time == belief.time else replace(belief, time=time)

@@ -94,6 +94,7 @@ class Planner:
             start,
             flight.velocity(now),
             agents,
+            picture.reckoned(agents),
             tuple(self._zones(now, here, distance, agents, ahead)),
             peers,
             target,

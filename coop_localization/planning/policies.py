@@ -116,7 +116,7 @@ class Policy:
 
     def _cooperate(self, situation: Situation, aim: _Aim) -> None:
         site, limits = self._site, self._limits
-        forecast = Forecast(site, situation.agents)
+        forecast = Forecast(site, situation.reckoned)
         cost = CooperativeCost(site, self._name, situation, forecast, aim.horizon)
         if cost.rows:
             aim.terms.append(cost)

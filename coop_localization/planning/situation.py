@@ -33,7 +33,8 @@ class Situation:
     time: float
     position: Array  # (3,) where the commands so far leave the drone, once its lag has run out
     velocity: Array  # (3,) the last command
-    agents: tuple[Belief, ...]  # predicted to `time`
+    agents: tuple[Belief, ...]  # predicted to `time`: where they may be, for all that it knows
+    reckoned: tuple[Belief, ...]  # the same, with the errors that their own estimates have
     zones: tuple[Zone, ...]  # where the nearer of them may be
     peers: tuple[Peer, ...]
     target: str  # of the last plan

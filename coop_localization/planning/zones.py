@@ -12,6 +12,7 @@ import numpy as np
 
 from coop_localization import motion
 from coop_localization.datatypes import Array, Belief, Status
+from coop_localization.planning.reckoning import has_odometry
 from coop_localization.site.settings import Site
 
 AGENT_SIGMAS = 4.0  # an honest ellipsoid of this size holds its agent 99.9 % of the time
@@ -75,8 +76,17 @@ def _is_news(belief: Belief, last: Belief) -> bool:
     return not (on_course and abs(now - grown) < 0.1 * (grown - before))
 
 
+def _dead_reckons(belief: Belief) -> bool:
+    """Whether odometry says where it goes. One that is lost amid ranges may be anywhere."""
+    contradicted = belief.status is Status.LOST and bool(belief.neighbours)
+    return has_odometry(belief) and belief.status is not Status.STARTING and not contradicted
+
+
 class Whereabouts:
-    """Remembers where each agent was last located. Its later predictions are no news of it."""
+    """Remembers where each agent was last located, by ranges or by its odometry.
+
+    Its later predictions are no news of it.
+    """
 
     def __init__(self, site: Site) -> None:
         self._site = site
@@ -86,8 +96,14 @@ class Whereabouts:
 
     def note(self, belief: Belief) -> None:
         name, last = belief.name, self._last.get(belief.name)
-        located = belief.status in _LOCATED
-        if last is None or last.status is Status.STARTING or (located and _is_news(belief, last)):
+        reckons = _dead_reckons(belief)
+        located = reckons or belief.status in _LOCATED
+        if (
+            last is None
+            or last.status is Status.STARTING
+            or reckons
+            or (located and _is_news(belief, last))
+        ):
             self._last[name] = belief
         if located:
             self._silent.discard(name)
