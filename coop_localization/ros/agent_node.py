@@ -1,4 +1,4 @@
-"""One agent's estimator: its ranges and its neighbours' beliefs in, its own belief out."""
+"""One agent's estimator: its ranges, sensors and neighbours' beliefs in, its own belief out."""
 
 from __future__ import annotations
 
@@ -8,17 +8,22 @@ from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
 
 from coop_localization import msg
 from coop_localization.datatypes import Belief, Finding, Range, Verdict
 from coop_localization.estimation.agent import Agent
 from coop_localization.estimation.diagnosis import Diagnosis, without_symptoms
-from coop_localization.ros import conversions
-from coop_localization.ros.estimates import EstimatePublisher, pose_hint
+from coop_localization.hardware.sensor_messages import read_height, read_odometry
+from coop_localization.ros import conversions, headings, sensors
+from coop_localization.ros.estimates import EstimatePublisher
+from coop_localization.ros.hints import heading_hint, pose_hint
 from coop_localization.ros.lifetime import run_node
 from coop_localization.ros.node import SiteNode
 from coop_localization.simulation.scenario import realise
+from coop_localization.site.hardware import absolute_topic
+from coop_localization.site.sensors import OdometrySource
 from coop_localization.site.settings import Site
 
 _RANGE_QUEUE = 100  # messages; some radios send hundreds a second, one range in each
@@ -33,13 +38,14 @@ class AgentNode(SiteNode):
         self._diagnosis = Diagnosis(self._known)
         self._agent = Agent(self._known, name, on_verdict=self._diagnose)
         self.tallies.append(self._agent.dropped)
-        self._peer_subscriptions: dict[str, Any] = {}
+        self._peer_subscriptions: dict[str, list[Any]] = {}
         self._relays: dict[str, Any] = {}
         self._latest: Belief | None = None
         self._stepped = -math.inf
         self._heartbeat_at = math.inf  # on the steady clock
 
         self._own_ranges = f"/{name}/ranges"
+        self._listen_to_sensors()
         self.health.expect(self._own_ranges)
         for robot in (name, *site.anchors):
             self._listen_to_ranges(f"/{robot}/ranges", robot)
@@ -48,7 +54,10 @@ class AgentNode(SiteNode):
         for topic in (f"/{name}/initialpose", *(["/initialpose"] if len(site.agents) == 1 else [])):
             self.listen(PoseWithCovarianceStamped, topic, partial(self._on_pose_hint, topic))
         self.serve(Trigger, "reset", self._on_reset)
-        self._estimates = EstimatePublisher(self)
+        self._estimates = EstimatePublisher(self, self._agent.estimate)
+        self._headings = None
+        if headings.sends_heading(site, name):
+            self._headings = self.advertise(msg.Heading, headings.TOPIC)
         self._beliefs = self.advertise(msg.Belief, "belief")  # last: the simulator waits for it
 
     def work(self) -> float:
@@ -63,6 +72,7 @@ class AgentNode(SiteNode):
         if fault := belief and belief.fault():
             agent.abandon(fault)
         elif belief is not None:
+            self._publish_heading(belief)
             self._latest = belief
             self._beliefs.publish(conversions.belief_to_message(belief))
             self._estimates.offer(belief, now)
@@ -72,7 +82,7 @@ class AgentNode(SiteNode):
     def findings(self) -> list[Finding]:
         diagnose = partial(self._diagnosis.findings, self.now())
         diagnosed: list[Finding] = self.faults.spare("the diagnosis", diagnose, [])
-        return without_symptoms([*self._agent.findings(), *diagnosed])
+        return without_symptoms([*self._agent.findings(), *self._estimates.findings(), *diagnosed])
 
     def recover(self) -> None:
         self._agent.abandon("an internal error")  # its update is half done
@@ -82,6 +92,7 @@ class AgentNode(SiteNode):
             "status": self._latest.status.value if self._latest else "starting",
             "ranges used": self._agent.used,
             "peers": " ".join(sorted(self._peer_subscriptions)),
+            **self._estimates.values(),
         }
 
     def _diagnose(self, verdict: Verdict) -> None:
@@ -99,6 +110,38 @@ class AgentNode(SiteNode):
         steady = time.monotonic()
         self._heartbeat_at = min(self._heartbeat_at, steady + _HEARTBEAT_GRACE / self.pace)
         return self._heartbeat_at - steady
+
+    def _publish_heading(self, belief: Belief) -> None:
+        """Once for each update, as its later rounds hardly turn it."""
+        last = self._latest
+        repeated = last and (last.time, last.sequence) == (belief.time, belief.sequence)
+        if self._headings and not repeated and self._headings.get_subscription_count():
+            self._headings.publish(headings.heading_to_message(belief))
+
+    def _listen_to_sensors(self) -> None:
+        settings = self.site.agents[self.robot]
+        listen = partial(self.listen, expected=True, depth=sensors.QUEUE)
+        if source := settings.odometry:
+            topic = absolute_topic(source.topic, self.robot)
+            listen(Odometry, topic, partial(self._on_odometry, source))
+        if sensor := settings.height:
+            topic = absolute_topic(sensor.topic, self.robot)
+            listen(sensors.height_type(sensor), topic, self._on_height)
+
+    def _on_odometry(self, source: OdometrySource, message: Any) -> None:
+        if now := self.now():
+            stamp = conversions.to_seconds(message.header.stamp)
+            self._agent.receive_odometry([read_odometry(message, self.robot, stamp)], now)
+            self._estimates.follow(sensors.body_of(message, source), stamp, now)
+        else:
+            self.dropped["no_clock"] += 1
+
+    def _on_height(self, message: Any) -> None:
+        if now := self.now():
+            stamp = conversions.to_seconds(message.header.stamp)
+            self._agent.receive_heights([read_height(message, self.robot, stamp)], now)
+        else:
+            self.dropped["no_clock"] += 1
 
     def _listen_to_ranges(self, topic: str, owner: str, relayed: bool = False) -> None:
         callback = partial(self._on_ranges, owner, relayed)
@@ -140,7 +183,8 @@ class AgentNode(SiteNode):
     def _follow_peers(self) -> None:
         peers, subscriptions = self._agent.peers, self._peer_subscriptions
         for name in subscriptions.keys() - peers:
-            self.destroy_subscription(subscriptions.pop(name))
+            for subscription in subscriptions.pop(name):
+                self.destroy_subscription(subscription)
         for name in peers - subscriptions.keys():
             subscriptions[name] = self.listen_to_belief(name, self._agent.receive_belief)
 
@@ -148,7 +192,8 @@ class AgentNode(SiteNode):
         if self.provenance.shares(self._own_ranges):
             self.refuse(topic, _MEANT_FOR_THE_TWIN)
             return
-        self._agent.reset(*pose_hint(message, self._known, self.robot, self._latest))
+        position, sigma = pose_hint(message, self._known, self.robot, self._latest)
+        self._agent.reset(position, sigma, *heading_hint(message))
         self.get_logger().info("Starting again from the given pose.")
 
     def _on_reset(self, _: Any) -> str:

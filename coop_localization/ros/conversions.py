@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 import array
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, PoseStamped, PoseWithCovarianceStamped, TwistStamped, Vector3
+from geometry_msgs.msg import (
+    Point,
+    PoseStamped,
+    PoseWithCovarianceStamped,
+    Quaternion,
+    TwistStamped,
+    Vector3,
+)
 from nav_msgs.msg import Odometry
 from numpy.typing import ArrayLike
 from std_msgs.msg import Header
@@ -16,6 +24,14 @@ from std_msgs.msg import Header
 from coop_localization import msg
 from coop_localization.datatypes import Array, Belief, Mode, Range, Status
 from coop_localization.planning.plan import Plan
+from coop_localization.ros.frames import (
+    UNTURNED,
+    Rotation,
+    body_velocity,
+    has_heading,
+    orientation_of,
+    turned,
+)
 
 FRAME = "map"
 MAX_BELIEF_BYTES = 2048
@@ -61,9 +77,16 @@ def to_point(position: ArrayLike, kind: Any = Point) -> Any:
     return kind(x=x, y=y, z=z)
 
 
-def pose_message(time: float, position: ArrayLike) -> Any:
+def to_quaternion(rotation: Rotation) -> Any:
+    x, y, z, w = rotation
+    return Quaternion(x=x, y=y, z=z, w=w)
+
+
+def pose_message(time: float, position: ArrayLike, yaw: float = 0.0) -> Any:
     message = PoseStamped(header=to_header(time))
     message.pose.position = to_point(position)
+    if yaw:
+        message.pose.orientation = to_quaternion(turned(UNTURNED, yaw))
     return message
 
 
@@ -164,27 +187,35 @@ def plan_from_message(message: Any) -> Plan:
 
 
 def estimate_frame(name: str) -> str:
-    """A frame of our own, with the map's axes: base_link already has a parent on most robots."""
+    """A frame of our own: base_link already has a parent on most robots."""
     return f"{name}/estimate"
 
 
-def estimate_pose(belief: Belief) -> Any:
+def estimate_pose(belief: Belief, in_odom: Rotation = UNTURNED) -> Any:
+    """`in_odom` is the body's orientation by its odometry, which gives the roll and pitch."""
     message = PoseWithCovarianceStamped(header=to_header(belief.time))
-    _fill_pose(message.pose, belief)
+    _fill_pose(message.pose, belief, orientation_of(belief, in_odom))
     return message
 
 
-def estimate_odometry(belief: Belief) -> Any:
-    message = Odometry(header=to_header(belief.time), child_frame_id=estimate_frame(belief.name))
-    _fill_pose(message.pose, belief)
-    message.twist.twist.linear = to_point(belief.mean[3:], Vector3)
-    message.twist.covariance = _with_unknown_rotation(belief.covariance[3:, 3:])
+def estimate_odometry(belief: Belief, in_odom: Rotation = UNTURNED, base_frame: str = "") -> Any:
+    """Its twist is along the child frame's axes. Without a heading those are the map's."""
+    child = base_frame if base_frame and not math.isnan(belief.yaw) else estimate_frame(belief.name)
+    message = Odometry(header=to_header(belief.time), child_frame_id=child)
+    orientation = orientation_of(belief, in_odom)
+    _fill_pose(message.pose, belief, orientation)
+    velocity, covariance = body_velocity(belief, orientation)
+    message.twist.twist.linear = to_point(velocity, Vector3)
+    message.twist.covariance = _with_unknown_rotation(covariance)
     return message
 
 
-def _fill_pose(pose: Any, belief: Belief) -> None:
+def _fill_pose(pose: Any, belief: Belief, orientation: Rotation) -> None:
     pose.pose.position = to_point(belief.position)
+    pose.pose.orientation = to_quaternion(orientation)
     pose.covariance = _with_unknown_rotation(belief.position_covariance)
+    if has_heading(belief):
+        pose.covariance[35] = belief.yaw_variance + _LEAST_VARIANCE
 
 
 def _with_unknown_rotation(translation: Array) -> Array:

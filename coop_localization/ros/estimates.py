@@ -1,87 +1,120 @@
-"""An agent's dealings with standard ROS tools: estimates and TF out, pose hints in."""
+"""An agent's estimates for standard ROS tools: poses, odometry and TF."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
-from coop_localization.clocks import TOLERANCE
-from coop_localization.datatypes import MAX_MAGNITUDE, Array, Belief, Status
+from coop_localization.clocks import TOLERANCE, ClockAligner
+from coop_localization.datatypes import Belief, Finding
 from coop_localization.motion import predict
-from coop_localization.ros import conversions, transforms
+from coop_localization.ros import conversions, frames, odom_transform, transforms
 from coop_localization.ros.node import SiteNode
-from coop_localization.site.settings import Site
+from coop_localization.ros.pace import Pace
+from coop_localization.ros.sensors import Body
 
 _NEXT_STAMP = 1e-6  # s; the least step that a double still resolves in today's epoch time
-_HINT_SIGMA = 0.5  # m, for a hint that states none; RViz's default
-_UNKNOWN_HEIGHT_SIGMA = 2.0  # m
+_SHORTEST_PERIOD = 0.02  # s between estimates that follow the odometry
+_FRESH = 0.15  # s for which a sample of odometry sets the pace, and within which its stamp is used
 
 
 class EstimatePublisher:
-    """One estimate for each update, with rising stamps.
+    """One estimate for each sample of odometry, or else for each update, with rising stamps.
 
     robot_localization drops a message that is older than the last, and would take each round
-    of one update for new evidence.
+    of one update for new evidence. Nothing is worked out that nobody subscribes to.
     """
 
-    def __init__(self, node: SiteNode) -> None:
-        self._outputs = [
-            (node.advertise(PoseWithCovarianceStamped, "estimate/pose"), conversions.estimate_pose),
-            (node.advertise(Odometry, "estimate/odom"), conversions.estimate_odometry),
-        ]
+    def __init__(self, node: SiteNode, estimate: Callable[[float], Belief | None]) -> None:
+        settings = node.site.agents[node.robot]
+        self._robot, self._estimate = node.robot, estimate
+        self._poses = node.advertise(PoseWithCovarianceStamped, "estimate/pose")
+        self._odometry = node.advertise(Odometry, "estimate/odom")
         self._tf = transforms.advertise(node)
-        self._stamp = self._now = -math.inf
+        self._to_odom = None
+        if settings.odometry and settings.odometry.publish_tf:
+            self._to_odom = odom_transform.OdomTransforms(estimate, settings.motion == "level")
+        self._stamp = self._offered = self._now = self._followed = -math.inf
         self._update = -1
+        self._belief: Belief | None = None
+        self._body: Body | None = None
+        self._clock, self._pace = ClockAligner(), Pace(_SHORTEST_PERIOD)
 
     def offer(self, belief: Belief, now: float) -> None:
-        if now < self._now - TOLERANCE:  # the clock jumped back
-            self._stamp = -math.inf
-        self._now = now
-        if belief.time < self._stamp + _NEXT_STAMP:
+        """With each belief that the agent sends."""
+        self._tick(now)
+        self._belief = belief
+        if belief.time < self._offered + _NEXT_STAMP:
             if belief.sequence == self._update:
                 return
-            belief = predict(belief, self._stamp + _NEXT_STAMP)  # late ranges, after a prediction
-        self._stamp, self._update = belief.time, belief.sequence
-        for publisher, convert in self._outputs:
-            if publisher.get_subscription_count():
-                publisher.publish(convert(belief))
-        if self._tf and self._tf.get_subscription_count() and (transform := transform_of(belief)):
+            belief = predict(belief, self._offered + _NEXT_STAMP)  # late ranges, after a prediction
+        self._offered, self._update = belief.time, belief.sequence
+        if now - self._followed > _FRESH:
+            self._publish(belief)
+        if self._has_tf_readers() and (transform := transform_of(belief)):
             self._tf.publish(transforms.message(transform))
+
+    def follow(self, body: Body | None, stamp: float, now: float) -> None:
+        """With each sample of odometry, once the agent has it. One with no pose sets no pace."""
+        self._tick(now)
+        if body is None:
+            return
+        self._body, self._followed = body, now
+        sampled = self._clock.align("odometry", stamp, now)
+        time = min(max(sampled, now - _FRESH), now + _FRESH)  # late odometry delays no estimate
+        if self._pace.admits(time) and self._has_readers() and (belief := self._estimate(time)):
+            self._publish(belief)
+        to_odom = self._to_odom if self._has_tf_readers() else None
+        if to_odom and (transform := to_odom.follow(body, sampled)):
+            self._tf.publish(transforms.message(transform))
+
+    def findings(self) -> list[Finding]:
+        if not (self._to_odom and self._body and (fault := odom_transform.frame_fault(self._body))):
+            return []
+        text = (
+            f"{self._robot} publishes no `map` to `odom`: {fault}. Set `odometry.odom_frame`, or "
+            "`odometry.publish_tf: false`."
+        )
+        return [Finding("odom_frame", self._robot, text)]
+
+    def values(self) -> dict[str, str]:
+        if self._to_odom is None:
+            return {}
+        body = self._body if self._now - self._followed < odom_transform.LEAD else None
+        why = odom_transform.objection(self._belief, body)
+        if why is None and self._tf is None:
+            why = "tf2_msgs is not installed"
+        return {"map to odom": f"withheld: {why}" if why else "published"}
+
+    def _tick(self, now: float) -> None:
+        if now < self._now - TOLERANCE:  # the clock jumped back
+            self._stamp = self._offered = self._followed = -math.inf
+        self._now = now
+
+    def _publish(self, belief: Belief) -> None:
+        if belief.time <= self._stamp:
+            return
+        self._stamp, body = belief.time, self._body
+        rotation, base = (body.pose.rotation, body.base_frame) if body else (frames.UNTURNED, "")
+        if self._poses.get_subscription_count():
+            self._poses.publish(conversions.estimate_pose(belief, rotation))
+        if self._odometry.get_subscription_count():
+            self._odometry.publish(conversions.estimate_odometry(belief, rotation, base))
+
+    def _has_readers(self) -> bool:
+        return bool(self._poses.get_subscription_count() or self._odometry.get_subscription_count())
+
+    def _has_tf_readers(self) -> bool:
+        return bool(self._tf and self._tf.get_subscription_count())
 
 
 def transform_of(belief: Belief) -> Any:
     """None unless the mean is a place to go by: TF has no covariance to say that it is not."""
-    if belief.status not in (Status.TRACKING, Status.COASTING):
+    if belief.status not in odom_transform.LOCATED:
         return None
-    return transforms.from_map(
-        belief.time, conversions.estimate_frame(belief.name), belief.position
-    )
-
-
-def pose_hint(message: Any, site: Site, name: str, latest: Belief | None) -> tuple[Array, Array]:
-    """The position and its standard deviations to restart from. Raises ValueError if unusable."""
-    conversions.check_frame(message.header)
-    position = conversions.to_array(message.pose.pose.position)
-    variances = message.pose.covariance[[0, 7, 14]]
-    if not (
-        np.abs(position).max() < MAX_MAGNITUDE and 0 <= min(variances) <= variances.sum() < 1e8
-    ):
-        raise ValueError("its position or covariance is not valid")
-    sigma = np.where(variances > 0.0, np.sqrt(variances), _HINT_SIGMA)
-    if variances[2] == 0.0 and position[2] == 0.0:  # "2D Pose Estimate" knows no height
-        position[2], sigma[2] = _likely_height(site, name, latest)
-    return position, sigma
-
-
-def _likely_height(site: Site, name: str, latest: Belief | None) -> tuple[float, float]:
-    agent = site.agents[name]
-    if agent.prior is not None and agent.motion != "drone":
-        return agent.prior.position[2], agent.prior.sigma[2]
-    if site.bounds is not None:
-        low, high = site.bounds.min[2], site.bounds.max[2]
-        return (low + high) / 2, (high - low) / 2
-    return (float(latest.position[2]) if latest else 0.0), _UNKNOWN_HEIGHT_SIGMA
+    frame = conversions.estimate_frame(belief.name)
+    return transforms.from_map(belief.time, frame, belief.position, frames.orientation_of(belief))

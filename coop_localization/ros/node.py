@@ -21,6 +21,7 @@ from rosgraph_msgs.msg import Clock
 from coop_localization import msg
 from coop_localization.datatypes import Belief, Finding
 from coop_localization.errors import InputError
+from coop_localization.ros import headings
 from coop_localization.ros.conversions import MAX_BELIEF_BYTES, check_sender, to_seconds
 from coop_localization.ros.faults import Faults, is_refusal
 from coop_localization.ros.health import Health
@@ -163,17 +164,27 @@ class SiteNode(Node):  # type: ignore[misc]
         qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
         return self.create_subscription(message_type, topic, receive, qos, raw=True)
 
-    def listen_to_belief(self, robot: str, callback: Callable[[Belief, float], None]) -> Any:
-        """Calls back with each belief, still to be checked with `fault`, and its arrival time."""
+    def listen_to_belief(
+        self, robot: str, callback: Callable[[Belief, float], None], with_heading: bool = True
+    ) -> list[Any]:
+        """Calls back with each belief, still to be checked with `fault`, and its arrival time.
+
+        Returns the subscriptions.
+        """
+        heading, subscriptions = headings.LatestHeading(robot), []
 
         def receive(belief: Belief) -> None:
             check_sender(belief, robot)
             if now := self.now():
-                callback(belief, now)
+                callback(heading.join(belief), now)
 
+        # It is sent first, and the plain executor takes topics in the order of their subscribing.
+        if with_heading and headings.sends_heading(self.site, robot):
+            topic, most = f"/{robot}/{headings.TOPIC}", headings.MAX_BYTES
+            subscriptions = [self.listen(msg.Heading, topic, heading.hear, depth=1, max_bytes=most)]
         # An agent's belief supersedes its last, so a busy node sheds work. Poses are interpolated.
         depth = 1 if robot in self.site.agents else 5
-        return self.listen(
+        beliefs = self.listen(
             msg.Belief,
             f"/{robot}/belief",
             receive,
@@ -181,6 +192,7 @@ class SiteNode(Node):  # type: ignore[misc]
             max_bytes=MAX_BELIEF_BYTES,
             decode=belief_from_bytes,
         )
+        return [*subscriptions, beliefs]
 
     def serve(self, service_type: Any, name: str, callback: Callable[[Any], str]) -> Any:
         """A service whose reply has `success` and `message`.
