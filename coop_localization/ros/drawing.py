@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from coop_localization.datatypes import Array, Belief, Mode
 from coop_localization.ros.conversions import FRAME
+from coop_localization.ros.frames import has_heading
+from coop_localization.ros.headings import sends_heading
 from coop_localization.ros.markers import (
     Colour,
     ellipsoid,
@@ -35,6 +38,7 @@ _DRONE = (1.00, 0.87, 0.30)
 _WHITE = (0.95, 0.95, 0.95)
 _GREY = (0.58, 0.62, 0.68)
 _RED = (0.95, 0.28, 0.25)
+_SIGMAS_99 = 2.576  # of one angle
 _UP = np.array([0.0, 0.0, 1.0])
 _CROSS = np.array([[1.0, 1.0, 0.0], [-1.0, -1.0, 0.0], [1.0, -1.0, 0.0], [-1.0, 1.0, 0.0]])
 
@@ -133,6 +137,11 @@ class Drawing:
         yield "estimates", self._plumb_line(place, 0.12 * self._unit, colour, 0.8)
         foot = [place[0], place[1], self._floor] + 0.7 * self._unit * _CROSS
         yield "estimates", through(Marker.LINE_LIST, foot, 0.15 * self._unit, colour, 0.8)
+        if has_heading(belief):
+            doubt = min(_SIGMAS_99 * math.sqrt(belief.yaw_variance), math.pi)
+            edges = belief.yaw - doubt, belief.yaw + doubt
+            yield "headings", self._rays(place, [belief.yaw], 0.25, colour, 1.0)
+            yield "headings", self._rays(place, edges, 0.08, colour, 0.6)
         words = belief.name if status == "tracking" else f"{belief.name}\n{status}"
         yield "names", self._label(words, place, colour)
         yield from self._draw_trail(belief.name, belief.position, colour, 0.9)
@@ -148,6 +157,16 @@ class Drawing:
             points = [*self._scene.true_trails[name].points, position]
             yield "truth", shape(Marker.CUBE, position, 0.35 * self._unit, _WHITE)
             yield "truth", through(Marker.LINE_STRIP, points, 0.07 * self._unit, _WHITE, 0.6)
+            yaw = self._scene.true_headings[name]
+            if sends_heading(self._scene.site, name) and math.isfinite(yaw):
+                yield "truth", self._rays(position, [yaw], 0.1, _WHITE, 1.0)
+
+    def _rays(
+        self, start: Array, yaws: Iterable[float], width: float, colour: Colour, alpha: float
+    ) -> Any:
+        ways = (np.array([math.cos(yaw), math.sin(yaw), 0.0]) for yaw in yaws)
+        ends = [end for way in ways for end in (start, start + 2.5 * self._unit * way)]
+        return through(Marker.LINE_LIST, ends, width * self._unit, colour, alpha)
 
     def _plumb_line(self, top: Array, width: float, colour: Colour, alpha: float) -> Any:
         foot = np.array([top[0], top[1], self._floor])

@@ -38,6 +38,7 @@ class Scene:
         self.obstacles = site.simulation.obstacles if site.simulation else ()
         self.beliefs: dict[str, Belief] = {}
         self.truth: dict[str, tuple[float, Array]] = {}
+        self.true_headings: dict[str, float] = {}
         self.trails: defaultdict[str, Trail] = defaultdict(Trail)
         self.true_trails: defaultdict[str, Trail] = defaultdict(Trail)
         self._heard: dict[str, float] = {}
@@ -52,10 +53,10 @@ class Scene:
         else:  # the mean of a vague belief is no place where the robot has been
             self.trails.pop(belief.name, None)
 
-    def add_truth(self, name: str, time: float, position: Array) -> None:
+    def add_truth(self, name: str, time: float, position: Array, yaw: float = math.nan) -> None:
         if not np.abs(position).max() < MAX_MAGNITUDE:
             raise ValueError("its position is not finite")
-        self.truth[name] = time, position
+        self.truth[name], self.true_headings[name] = (time, position), yaw
         self.true_trails[name].add(time, position)
 
     def add_plan(self, plan: Plan, now: float) -> None:

@@ -1,4 +1,4 @@
-"""The simulated world, standing in for every radio and vehicle on their own topics."""
+"""The simulated world, standing in for every radio, sensor and vehicle on their own topics."""
 
 from __future__ import annotations
 
@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped
+from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
 from coop_localization import msg
 from coop_localization.datatypes import MAX_MAGNITUDE, Belief
 from coop_localization.errors import InputError
-from coop_localization.ros import conversions
+from coop_localization.ros import conversions, sensors
 from coop_localization.ros.lifetime import run_node
 from coop_localization.ros.node import SiteNode
 from coop_localization.simulation.world import World
+from coop_localization.site.hardware import absolute_topic
 from coop_localization.site.settings import Site
 
 _TICK_RATE = 20  # a simulated second; every node pays for each /clock
@@ -47,13 +49,22 @@ class SimulatorNode(SiteNode):
         }
         for name, robot in site.robots.items():
             self._ranges |= {radio.id: self._ranges[name] for radio in robot.radios}
+        self._odometers, self._altimeters = {}, {}  # each agent's publisher, and its settings
+        self._range_reach = site.simulation.heights.range_reach
+        for name, agent in site.agents.items():
+            if source := agent.odometry:
+                topic = absolute_topic(source.topic, name)
+                self._odometers[name] = self.advertise(Odometry, topic, sensors.QUEUE), source
+            if sensor := agent.height:
+                kind, topic = sensors.height_type(sensor), absolute_topic(sensor.topic, name)
+                self._altimeters[name] = self.advertise(kind, topic, sensors.QUEUE), sensor
         self._poses = {}
         for name in site.mobile_anchors:
             self._poses[name] = self.advertise(PoseStamped, f"/{name}/pose")
             self.listen(TwistStamped, f"/{name}/cmd_vel", partial(self._on_command, name))
         if self.pace > 1.0:
             for name in self._absent:
-                self.listen_to_belief(name, self._on_belief)
+                self.listen_to_belief(name, self._on_belief, with_heading=False)
         self.every(1 / _TICK_RATE / self.pace, self._advance, backlog=_BACKLOG / self.pace)
 
     def now(self) -> float:
@@ -85,11 +96,22 @@ class SimulatorNode(SiteNode):
         self._clock_publisher.publish(Clock(clock=conversions.to_stamp(now)))
         for name, position in self._world.poses().items():
             self._poses[name].publish(conversions.pose_message(now, position))
+        self._publish_sensors()  # first, so that an update has the steps up to its ranges
         for message in conversions.ranges_to_messages(ranges):
             self._ranges[message.source].publish(message)
         if self._tick % 2 == 0:
+            headings = self._world.headings()
             for name, position in self._world.truth().items():
-                self._truth[name].publish(conversions.pose_message(now, position))
+                pose = conversions.pose_message(now, position, headings.get(name, 0.0))
+                self._truth[name].publish(pose)
+
+    def _publish_sensors(self) -> None:
+        for sample in self._world.take_odometry():
+            publisher, source = self._odometers[sample.name]
+            publisher.publish(sensors.odometry_message(sample, source))
+        for height in self._world.take_heights():
+            publisher, sensor = self._altimeters[height.name]
+            publisher.publish(sensors.height_message(height, sensor, self._range_reach))
 
     def _robots_keep_up(self) -> bool:
         """Faster than real time, a node that lagged would take old ranges for a wrong clock."""

@@ -12,6 +12,7 @@ from visualization_msgs.msg import MarkerArray
 
 from coop_localization import msg
 from coop_localization.datatypes import Belief
+from coop_localization.hardware.sensor_messages import yaw_of
 from coop_localization.ros import conversions, transforms
 from coop_localization.ros.drawing import Drawing
 from coop_localization.ros.lifetime import run_node
@@ -52,7 +53,11 @@ class VisualizerNode(SiteNode):
 
     def _on_truth(self, name: str, message: Any) -> None:
         stamp = conversions.to_seconds(message.header.stamp)
-        self._scene.add_truth(name, stamp, conversions.to_array(message.pose.position))
+        position, yaw = (
+            conversions.to_array(message.pose.position),
+            yaw_of(message.pose.orientation),
+        )
+        self._scene.add_truth(name, stamp, position, yaw)
 
     def _on_plan(self, name: str, message: Any) -> None:
         conversions.check_sender(message, name)

@@ -5,7 +5,7 @@ from rviz_rules import check_markers
 from transforms3d.quaternions import quat2mat
 from visualization_msgs.msg import Marker
 
-from coop_localization.datatypes import Belief, Mode, Status
+from coop_localization.datatypes import ANY_HEADING, Belief, Mode, Status
 from coop_localization.estimation.anchor import AnchorTrack
 from coop_localization.ros.conversions import to_array
 from coop_localization.ros.drawing import Drawing
@@ -80,6 +80,23 @@ def test_a_hypothesis_that_is_gone_is_deleted_and_a_silent_agent_is_marked():
     check_markers(frame := drawing.frame(1.0, clear=True))
     assert [(m.ns, m.id) for m in frame.markers if m.action == Marker.DELETE] == [("ellipsoids", 1)]
     assert "tag\nsilent" in [marker.text for marker in drawing.frame(9.0).markers]
+
+
+@pytest.mark.parametrize("variance", [0.0, 0.01, ANY_HEADING, np.nan])
+def test_a_heading_is_drawn_between_its_99_percent_bounds_unless_it_may_be_any(variance):
+    scene = Scene(parse_site(BARE.replace("tag: {}", "tag: {odometry: {}}")))
+    scene.add_belief(belief(yaw=2.0, yaw_variance=variance), 1.0)
+    for name in ("tag", "other"):
+        scene.add_truth(name, 1.0, np.zeros(3), -1.0)
+    check_markers(frame := Drawing(scene).frame(1.0))
+
+    def yaws(namespace):
+        rays = [marker for marker in drawn(frame, namespace) if marker.type == Marker.LINE_LIST]
+        return [np.arctan2(end.y, end.x) for marker in rays for end in marker.points[1::2]]
+
+    doubt = 2.576 * variance**0.5
+    assert yaws("headings") == pytest.approx([2, 2 - doubt, 2 + doubt] if variance < 1 else [])
+    assert yaws("truth") == pytest.approx([-1.0])
 
 
 def test_the_live_line_gives_the_error_only_where_there_is_a_truth():
