@@ -8,13 +8,15 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
-from coop_localization.datatypes import Belief, Finding, Range, Status
+from coop_localization.datatypes import Belief, Finding, Height, Odometry, Range, Status
 from coop_localization.hardware.vehicles.frame_check import FrameCheck
 from coop_localization.hardware.vehicles.pose_clock import SYNCHRONISED
+from coop_localization.site.hardware import absolute_topic
 from coop_localization.site.schema import Vector
 from coop_localization.site.settings import Site
 
 _LEAST_POSE_RATE = 4.0  # Hz; 5 are asked for, and a few may be lost
+_LEAST_HEIGHT_RATE = 0.8  # Hz; 1 is asked for
 _MOST_UNKNOWN_RADIOS = 8
 
 # Where a node's finding belongs. Any other goes under the topic of the node's role.
@@ -22,6 +24,7 @@ _TOPIC_OF_KIND = {
     **dict.fromkeys(("clock", "clock_jump", "late", "no_clock", "pose_clock"), "clock"),
     **dict.fromkeys(("no_origin", "origin_moved", "wrong_frame"), "frame"),
     **dict.fromkeys(("pose_frozen", "pose_jump", "pose_late", "pose_variance"), "pose"),
+    "odom_frame": "odometry",
 }
 _TOPIC_OF_ROLE = {"radio": "radio", "agent": "estimate", "planner": "mode", "vehicle": "mode"}
 # For findings whose text holds none.
@@ -64,6 +67,9 @@ class Preflight:
         self._ranges: Counter[str] = Counter()  # by radio id
         self._unknown: Counter[str] = Counter()
         self._poses: Counter[str] = Counter()
+        self._samples: Counter[tuple[str, str, bool]] = Counter()  # by robot, sensor and soundness
+        self._stamps: dict[tuple[str, str], float] = {}  # the latest, by robot and sensor
+        self._heights: dict[str, float] = {}
 
     @property
     def heard_every_node(self) -> bool:
@@ -76,6 +82,7 @@ class Preflight:
         self._switches.clear()
         self._ranges.clear()
         self._poses.clear()
+        self._samples.clear()
 
     def hear_node(self, node: str, stamp: float, values: dict[str, str], now: float) -> None:
         """One status on /diagnostics, of a node such as /alice/agent."""
@@ -111,6 +118,15 @@ class Preflight:
         for frame in self._frames.values():
             frame.hear_pose(robot, position, now)
 
+    def hear_odometry(self, sample: Odometry, now: float) -> None:
+        sound = math.isfinite(math.hypot(*sample.position, sample.yaw))
+        self._sample(sample.name, "odometry", sample.time, sound, now)
+
+    def hear_height(self, sample: Height, now: float) -> None:
+        if sound := math.isfinite(sample.value):
+            self._heights[sample.name] = sample.value
+        self._sample(sample.name, "height", sample.time, sound, now)
+
     def hear_switch(self, robot: str, enabled: bool) -> None:
         self._switches[robot] = enabled
 
@@ -124,6 +140,8 @@ class Preflight:
         ours = {
             "radio": {name: self._radio(name, seconds) for name in site.robots},
             "pose": {name: self._pose(name, seconds) for name in drones},
+            "odometry": {name: self._odometry(name, seconds) for name in site.agents},
+            "height": {name: self._height(name, seconds) for name in site.agents},
             "clock": {name: self._clock(name) for name in site.robots},
             "frame": {name: self._frame(name, now) for name in drones},
             "mode": {name: self._mode(name) for name in drones},
@@ -158,6 +176,13 @@ class Preflight:
         delays = self._delays[robot]
         delays[source] = min(delays.get(source, math.inf), now - stamp)
 
+    def _sample(self, robot: str, sensor: str, stamp: float, sound: bool, now: float) -> None:
+        if stamp:
+            self._time(robot, sensor, stamp, now)
+        if not stamp or stamp != self._stamps.get((robot, sensor)):  # a repeat is no news
+            self._samples[robot, sensor, sound] += 1
+        self._stamps[robot, sensor] = stamp
+
     def _complaints(self, now: float) -> Iterator[Check]:
         """Nodes that are missing, and the findings of the others."""
         for name, roles in self._roles.items():
@@ -180,6 +205,11 @@ class Preflight:
     def _topic_of(self, name: str, role: str, finding: Finding) -> str:
         if finding.kind in _TOPIC_OF_KIND:
             return _TOPIC_OF_KIND[finding.kind]
+        if agent := self._site.agents.get(name):
+            for key, sensor in (("odometry", agent.odometry), ("height", agent.height)):
+                topic = sensor and absolute_topic(sensor.topic, name)
+                if finding.kind.startswith(key) or finding.subject == topic:
+                    return key
         vehicle = self._site.anchors[name].vehicle if role == "vehicle" else None
         poses = vehicle.pose_and_command_topics(name)[0] if vehicle else f"/{name}/pose"
         return "pose" if finding.subject.startswith(poses) else _TOPIC_OF_ROLE[role]
@@ -202,6 +232,37 @@ class Preflight:
             yield "FAIL", f"Poses come at {rate:.1f} Hz. Raise their rate to 5 Hz or more."
         else:
             yield "pass", f"At {_place(self._positions[name])}, {rate:.0f} times a second."
+
+    def _odometry(self, name: str, seconds: float) -> Iterator[_Verdict]:
+        if (source := self._site.agents[name].odometry) is None:
+            return
+        topic = absolute_topic(source.topic, name)
+        rate, unsound = (self._samples[name, "odometry", one] / seconds for one in (True, False))
+        if unsound > rate:
+            yield "FAIL", f"The poses on {topic} are NaN or have no orientation. Mend their source."
+        elif not rate:
+            yield "FAIL", f"No nav_msgs/Odometry on {topic}. Start it, or mend `odometry.topic`."
+        elif rate < _LEAST_POSE_RATE:
+            yield "FAIL", f"New stamps come at {rate:.1f} Hz. Raise its rate to 5 Hz or more."
+        else:
+            yield "pass", f"On {topic}, {rate:.0f} times a second."
+
+    def _height(self, name: str, seconds: float) -> Iterator[_Verdict]:
+        if (sensor := self._site.agents[name].height) is None:
+            return
+        topic = absolute_topic(sensor.topic, name)
+        rate, unsound = (self._samples[name, "height", one] / seconds for one in (True, False))
+        if unsound > rate and sensor.type == "range":  # as on the ground, below its least range
+            yield "skip", f"{topic} reads outside its limits. Lift the robot, and check again."
+        elif unsound > rate:
+            yield "FAIL", f"{topic} holds no pressure of air. Publish it in pascals."
+        elif not rate:
+            cure = "Start it, or mend `height.topic` and `height.type`."
+            yield "FAIL", f"No {sensor.message.replace('/msg', '')} on {topic}. {cure}"
+        elif rate < _LEAST_HEIGHT_RATE:
+            yield "FAIL", f"New stamps come at {rate:.1f} Hz. Raise its rate to 1 Hz or more."
+        else:
+            yield "pass", f"It reads {self._heights[name]:.2f} m, {rate:.0f} times a second."
 
     def _clock(self, name: str) -> Iterator[_Verdict]:
         if not (delays := self._delays.get(name)):

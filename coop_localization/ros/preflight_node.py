@@ -10,14 +10,17 @@ from typing import Any
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.signals import SignalHandlerOptions
 
 from coop_localization import msg
 from coop_localization.analysis.preflight import Check, Preflight
 from coop_localization.errors import InputError
-from coop_localization.ros import conversions
+from coop_localization.hardware.sensor_messages import read_height, read_odometry
+from coop_localization.ros import conversions, sensors
 from coop_localization.ros.node import SiteNode
+from coop_localization.site.hardware import absolute_topic
 from coop_localization.site.settings import Site
 
 _DISCOVERY = 5.0  # s that it waits, at most, until it has heard every node
@@ -37,8 +40,14 @@ class PreflightNode(SiteNode):
         for name in site.robots:
             on_ranges = partial(self._on_ranges, name)
             self.listen(msg.RangeArray, f"/{name}/ranges", on_ranges, depth=_QUEUE)
-        for name in site.agents:
+        for name, agent in site.agents.items():
             self.listen_to_belief(name, lambda belief, _: preflight.hear_belief(belief))
+            if source := agent.odometry:
+                topic = absolute_topic(source.topic, name)
+                self.listen(Odometry, topic, partial(self._on_odometry, name), depth=_QUEUE)
+            if sensor := agent.height:
+                kind, topic = sensors.height_type(sensor), absolute_topic(sensor.topic, name)
+                self.listen(kind, topic, partial(self._on_height, name), depth=_QUEUE)
         for name in site.mobile_anchors:
             self.listen(PoseStamped, f"/{name}/pose", partial(self._on_pose, name), depth=_QUEUE)
             self.listen(msg.Enabled, f"/{name}/enabled", partial(self._on_switch, name))
@@ -68,6 +77,14 @@ class PreflightNode(SiteNode):
         conversions.check_frame(message.header)
         stamp, place = conversions.to_seconds(message.header.stamp), message.pose.position
         self._preflight.hear_pose(robot, stamp, (place.x, place.y, place.z), self.now())
+
+    def _on_odometry(self, robot: str, message: Any) -> None:
+        stamp = conversions.to_seconds(message.header.stamp)
+        self._preflight.hear_odometry(read_odometry(message, robot, stamp), self.now())
+
+    def _on_height(self, robot: str, message: Any) -> None:
+        stamp = conversions.to_seconds(message.header.stamp)
+        self._preflight.hear_height(read_height(message, robot, stamp), self.now())
 
     def _on_switch(self, robot: str, message: Any) -> None:
         self._preflight.hear_switch(robot, message.enabled)

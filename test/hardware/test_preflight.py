@@ -9,7 +9,7 @@ import pytest
 
 from coop_localization.analysis.preflight import Preflight
 from coop_localization.cli.main import main
-from coop_localization.datatypes import Belief, Range, Status
+from coop_localization.datatypes import Belief, Height, Odometry, Range, Status
 from coop_localization.site.loader import parse_site
 
 MASTS = {"a": (0, 0, 2.5), "b": (12, 0, 0.5), "c": (12, 10, 2.5), "d": (0, 10, 0.5)}
@@ -104,6 +104,42 @@ def test_a_fault_fails_its_own_line_with_a_cure(fault, failures, cure):
 def test_a_frame_that_no_range_bears_out_does_not_pass():
     (frame,) = (check for check in checked(drone_ranges=False) if check.topic == "frame")
     assert frame.outcome == "skip"
+
+
+def sensors_checked(
+    kind="range", rate=10, yaw=0.0, height=1.2, stamp=lambda now: now, agent_says=()
+):
+    """The outcome and text of each check of a tag with both sensors, by topic."""
+    keys = f"odometry: {{topic: /odom}}, height: {{type: {kind}}}, radios"
+    preflight = Preflight(parse_site(SITE.replace("radios", keys)))
+    for now in 100 + np.linspace(0, 4, round(4 * rate)):
+        preflight.hear_odometry(Odometry(stamp(now), "tag", np.zeros(3), yaw), now)
+        preflight.hear_height(Height(stamp(now), "tag", height), now)
+    preflight.hear_node("/tag/agent", 104.0, dict(agent_says), 104.0)
+    checks = preflight.checks(4.0, 104.0)
+    return {one.topic: f"{one.outcome} {one.text}" for one in checks if one.subject == "tag"}
+
+
+@pytest.mark.parametrize(
+    ("case", "topic", "words"),
+    [
+        ({}, "odometry", "pass On /odom, 10 times"),
+        ({}, "height", "pass It reads 1.20 m, 10 times"),
+        ({"rate": 0}, "odometry", "FAIL No nav_msgs/Odometry on /odom"),
+        ({"rate": 0, "kind": "barometer"}, "height", "FAIL No sensor_msgs/FluidPressure on /tag/h"),
+        ({"rate": 2}, "odometry", "FAIL New stamps come at 2.0 Hz"),
+        ({"rate": 0.5}, "height", "FAIL New stamps come at 0.5 Hz"),
+        ({"stamp": lambda _: 100.0}, "odometry", "FAIL New stamps come at 0.2 Hz"),
+        ({"stamp": lambda now: now - 0.7}, "clock", "FAIL The stamps of its odometry are 0.7 s"),
+        ({"yaw": math.nan}, "odometry", "FAIL The poses on /odom are NaN"),
+        ({"height": math.nan}, "height", "skip /tag/height reads outside its limits"),
+        ({"height": math.nan, "kind": "barometer"}, "height", "FAIL /tag/height holds no pressure"),
+        ({"agent_says": {"odom_frame: tag": "Set it."}}, "odometry", "FAIL Set it."),
+        ({"agent_says": {"silent_topic: /tag/height": "No data."}}, "height", "FAIL No data."),
+    ],
+)
+def test_an_agents_odometry_and_height_have_lines_of_their_own(case, topic, words):
+    assert sensors_checked(**case)[topic].startswith(words)
 
 
 @pytest.mark.parametrize(
