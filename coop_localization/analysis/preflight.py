@@ -208,7 +208,7 @@ class Preflight:
         if agent := self._site.agents.get(name):
             for key, sensor in (("odometry", agent.odometry), ("height", agent.height)):
                 topic = sensor and absolute_topic(sensor.topic, name)
-                if finding.kind.startswith(key) or finding.subject == topic:
+                if key in finding.kind.split("_") or finding.subject == topic:
                     return key
         vehicle = self._site.anchors[name].vehicle if role == "vehicle" else None
         poses = vehicle.pose_and_command_topics(name)[0] if vehicle else f"/{name}/pose"

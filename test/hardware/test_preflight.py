@@ -135,6 +135,7 @@ def sensors_checked(
         ({"height": math.nan}, "height", "skip /tag/height reads outside its limits"),
         ({"height": math.nan, "kind": "barometer"}, "height", "FAIL /tag/height holds no pressure"),
         ({"agent_says": {"odom_frame: tag": "Set it."}}, "odometry", "FAIL Set it."),
+        ({"agent_says": {"late_odometry: tag": "Late."}}, "odometry", "FAIL Late."),
         ({"agent_says": {"silent_topic: /tag/height": "No data."}}, "height", "FAIL No data."),
     ],
 )
