@@ -45,6 +45,7 @@ class AgentNode(SiteNode):
         self._heartbeat_at = math.inf  # on the steady clock
 
         self._own_ranges = f"/{name}/ranges"
+        self._odometry: Any = None  # its subscription
         self._listen_to_sensors()
         self.health.expect(self._own_ranges)
         for robot in (name, *site.anchors):
@@ -61,6 +62,9 @@ class AgentNode(SiteNode):
         self._beliefs = self.advertise(msg.Belief, "belief")  # last: the simulator waits for it
 
     def work(self) -> float:
+        if self._odometry is not None:  # only estimates at its rate need each sample at once
+            self.set_quiet(self._odometry, not self._estimates.has_readers())
+        self.take_quiet()
         now, agent = self.now(), self._agent
         if now == 0.0:
             return math.inf
@@ -123,10 +127,10 @@ class AgentNode(SiteNode):
         listen = partial(self.listen, expected=True, depth=sensors.QUEUE)
         if source := settings.odometry:
             topic = absolute_topic(source.topic, self.robot)
-            listen(Odometry, topic, partial(self._on_odometry, source))
+            self._odometry = listen(Odometry, topic, partial(self._on_odometry, source))
         if sensor := settings.height:
             topic = absolute_topic(sensor.topic, self.robot)
-            listen(sensors.height_type(sensor), topic, self._on_height)
+            self.set_quiet(listen(sensors.height_type(sensor), topic, self._on_height), True)
 
     def _on_odometry(self, source: OdometrySource, message: Any) -> None:
         if now := self.now():

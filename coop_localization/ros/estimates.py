@@ -66,11 +66,14 @@ class EstimatePublisher:
         self._body, self._followed = body, now
         sampled = self._clock.align("odometry", stamp, now)
         time = min(max(sampled, now - _FRESH), now + _FRESH)  # late odometry delays no estimate
-        if self._pace.admits(time) and self._has_readers() and (belief := self._estimate(time)):
+        if self._pace.admits(time) and self.has_readers() and (belief := self._estimate(time)):
             self._publish(belief)
         to_odom = self._to_odom if self._has_tf_readers() else None
         if to_odom and (transform := to_odom.follow(body, sampled)):
             self._tf.publish(transforms.message(transform))
+
+    def has_readers(self) -> bool:
+        return bool(self._poses.get_subscription_count() or self._odometry.get_subscription_count())
 
     def findings(self) -> list[Finding]:
         if not (self._to_odom and self._body and (fault := odom_transform.frame_fault(self._body))):
@@ -104,9 +107,6 @@ class EstimatePublisher:
             self._poses.publish(conversions.estimate_pose(belief, rotation))
         if self._odometry.get_subscription_count():
             self._odometry.publish(conversions.estimate_odometry(belief, rotation, base))
-
-    def _has_readers(self) -> bool:
-        return bool(self._poses.get_subscription_count() or self._odometry.get_subscription_count())
 
     def _has_tf_readers(self) -> bool:
         return bool(self._tf and self._tf.get_subscription_count())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,6 +75,7 @@ class SiteNode(Node):  # type: ignore[misc]
         parameters = [Parameter("start_type_description_service", value=False)]
         if site.simulation is not None:
             parameters.append(Parameter("use_sim_time", value=follows_clock))
+        self._quiet: list[Any] = []  # first, since rclpy's own set-up may read `subscriptions`
         super().__init__(
             role,
             namespace=f"/{robot}",
@@ -104,6 +105,30 @@ class SiteNode(Node):  # type: ignore[misc]
             for unguarded in [one for one in self.subscriptions if one.topic_name == "/clock"]:
                 self.destroy_subscription(unguarded)
             self.listen(Clock, "/clock", self._on_clock, depth=1)
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """Those that an executor waits on."""
+        return (one for one in super().subscriptions if one not in self._quiet)
+
+    def set_quiet(self, subscription: Any, quiet: bool) -> None:
+        """A quiet subscription wakes nobody: its messages queue until `take_quiet`.
+
+        For a fast topic, waking for each message costs several times as much as reading it.
+        """
+        if quiet != (subscription in self._quiet):
+            (self._quiet.append if quiet else self._quiet.remove)(subscription)
+            if self.executor is not None:
+                self.executor.wake()  # to look at the subscriptions again
+
+    def take_quiet(self) -> None:
+        for subscription in self._quiet:
+            for _ in range(subscription.qos_profile.depth):  # a flood must not hold up the node
+                with subscription.handle:
+                    taken = subscription.handle.take_message(subscription.msg_type, True)
+                if taken is None:
+                    break
+                subscription.callback(taken[0])
 
     def now(self) -> float:
         """ROS time, s. With use_sim_time it is 0 until the first /clock."""

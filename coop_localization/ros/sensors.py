@@ -14,7 +14,7 @@ from coop_localization.ros.conversions import to_array, to_header, to_point, to_
 from coop_localization.ros.frames import UNTURNED, Pose, turned
 from coop_localization.site.sensors import HeightSensor, OdometrySource
 
-QUEUE = 50  # messages; a second of odometry, so that a busy node misses no turn
+QUEUE = 100  # messages; a node may look only five times a second, and odometry come at 400 Hz
 
 
 class Body(NamedTuple):

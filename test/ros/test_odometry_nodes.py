@@ -61,11 +61,12 @@ class Rover:
 
 
 def test_a_rover_finds_its_heading_passes_preflight_and_outlives_its_odometry(graph):
-    estimates = graph.record(Odometry, "/rover/estimate/odom")
     headings = graph.record(msg.Heading, "/rover/belief/heading")
     rover, site = Rover(graph), room_site(graph, ROVER)
     graph.start("agent", site, "rover")
-    graph.until(lambda: rover.is_in(estimates) and headings and headings[-1].drift > 0.0)
+    graph.until(lambda: headings and headings[-1].drift > 0.0 and headings[-1].yaw_variance < 0.1)
+    estimates = graph.record(Odometry, "/rover/estimate/odom")  # until now it read in batches
+    graph.until(lambda: rover.is_in(estimates))
     assert estimates[-1].child_frame_id == "base_link"
     graph.until(lambda: math.dist(to_array(estimates[-1].twist.twist.linear), (0.6, 0, 0)) < 0.15)
 
@@ -114,8 +115,10 @@ def test_rvizs_hint_gives_the_heading(graph):
     hint = PoseWithCovarianceStamped(header=to_header(0.0))
     hint.pose.pose.orientation.z, hint.pose.pose.orientation.w = math.sin(1.0), math.cos(1.0)
     hint.pose.covariance[[0, 7, 35]] = 0.25, 0.25, 0.07
-    graph.every(0.5, lambda: hints.publish(hint))
-    pose = graph.until(lambda: estimates)[0].pose
+    odometry = graph.publisher(Odometry, "/odom")  # at rest, and with no ranges
+    graph.every(0.05, lambda: odometry.publish(Odometry(header=to_header(graph.now(), "odom"))))
+    graph.every(1.0, lambda: hints.publish(hint))
+    pose = graph.until(lambda: [one for one in estimates if one.pose.covariance[35] < 1])[0].pose
     assert yaw_of(pose.pose.orientation) == pytest.approx(2.0, abs=0.01)
     assert pose.covariance[35] == pytest.approx(0.07, rel=0.2)
 
