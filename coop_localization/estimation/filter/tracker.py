@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from coop_localization import motion
-from coop_localization.datatypes import Array, Belief, Status
+from coop_localization.datatypes import ANY_HEADING, Array, Belief, Status
 from coop_localization.estimation import constants as c
+from coop_localization.estimation.filter.carrying import Carrier, unaided
 from coop_localization.estimation.filter.misfit import FitTest
 from coop_localization.estimation.filter.mixture import MixtureBP
 from coop_localization.estimation.filter.prediction import laid_out
@@ -16,7 +17,6 @@ from coop_localization.estimation.filter.spbp import SigmaPointBP
 from coop_localization.estimation.filter.timeline import Timeline
 from coop_localization.estimation.filter.track import (
     Correction,
-    Manoeuvre,
     Method,
     Outcome,
     Surroundings,
@@ -24,10 +24,9 @@ from coop_localization.estimation.filter.track import (
 )
 from coop_localization.estimation.filter.trust import Trust
 from coop_localization.estimation.inputs.observation import Observation
-from coop_localization.estimation.inputs.odometry import Reckoning
 from coop_localization.estimation.inputs.senses import Senses
 from coop_localization.estimation.models import priors
-from coop_localization.estimation.models.heading import heading_block, pair_of, with_heading, yaw_of
+from coop_localization.estimation.models.heading import heading_block, yaw_of
 from coop_localization.estimation.models.height import offset_block
 from coop_localization.estimation.models.links import Links
 from coop_localization.estimation.models.ranges import Calibration, calibration_of
@@ -46,8 +45,14 @@ class Tracker:
         self._site, self._name, self._agent = site, name, site.agents[name]
         self._prior, self._senses = prior, senses
         self._start = priors.gaussian(self._agent, prior or priors.anywhere(site))
-        self.links = Links(site, name, [heading_block(name)] * self._agent.shows_heading)
+        self._heading = math.nan, math.nan  # the prior's and its variance, if it can be followed
+        if prior and prior.heading is not None and (self._agent.odometry or self._agent.shows_heading):
+            variance = min(prior.heading_sigma**2, ANY_HEADING)
+            self._heading = math.remainder(prior.heading, math.tau), variance
+        has_heading = self._agent.shows_heading or not math.isnan(self._heading[0])
+        self.links = Links(site, name, [heading_block(name)] * has_heading)
         self.trust = Trust(senses.odometer)
+        self._carrier = Carrier(senses, self.trust)
         self.fit = FitTest()
         self._method: Method = SigmaPointBP(site, name)
         self._recovery: Recovery | None = None
@@ -59,8 +64,6 @@ class Tracker:
         self._around = Surroundings()
         self._last_used = -math.inf
         self.latest: Belief | None = None  # as of the last update, with its error samples
-        # The odometry at that belief, the mean of the heading pair, and its larger sigma.
-        self._carrier: tuple[Reckoning | None, complex, float] = None, 0j, 0.0
         self.neighbours: tuple[str, ...] = ()  # to name in its beliefs
         self.sequence = self._before = sequence
 
@@ -91,7 +94,9 @@ class Tracker:
         self.fit.note(observations, outcomes, track.interval, self.links.disagreement)
         track = self._recovery.review(track, self.fit.failing)
         if self._senses.odometer.path:
-            track = self._review_odometry(track)
+            # Links that disagree among themselves are no witnesses against the odometry.
+            contradicted = self.fit.failing and self.links.disagreement < c.MOST_DISAGREEMENT
+            track = self.trust.review(track, contradicted, len(self.links.recent(track.time)))
         if track is not correction.track:
             self._timeline = Timeline(self._method, track)  # or a replay would undo that
         elif was_failing == self.fit.failing:
@@ -103,13 +108,8 @@ class Tracker:
         """Whether it has sensed enough to be worth a step without ranges."""
         if self._recovery is None or (self.latest is None and self._prior is None):
             return False
-        odometer, heights = self._senses.odometer, self._senses.altimeter.pending
-        if self.latest is None:  # a prior holds until the robot is known to move
-            return bool(odometer.path)
-        waited = now - c.SAME_TIME - self.latest.time
-        if heights:
-            return waited > c.HEARTBEAT
-        return waited > c.REVIEW_INTERVAL and not self.trust.fault and bool(odometer.at(now))
+        is_silent = now - self._last_used > motion.lost_after(self._site)
+        return self._carrier.is_due(self.latest, now, is_silent)
 
     def advance(self, now: float, around: Surroundings) -> None:
         """A step on odometry and heights alone. It stops short, to leave room for ranges."""
@@ -135,16 +135,15 @@ class Tracker:
             if self._prior is None:
                 return None
             density = motion.acceleration_noise(self._agent)
-            return Belief(
-                self._name, time, Status.STARTING, *self._start, density, sequence=self.sequence
-            )
-        if time <= belief.time:
-            return (
-                belief
-                if time == belief.time
-                else self._reckoned(belief, time) or motion.predict(belief, time)
-            )
-        ahead = self._reckoned(belief, time) or motion.extrapolate(belief, time, self._site)
+            start = Belief(self._name, time, Status.STARTING, *self._start, density)
+            yaw, variance = self._heading
+            return replace(start, sequence=self.sequence, yaw=yaw, yaw_variance=variance)
+        if time == belief.time:
+            return belief
+        ahead, dt = self._carrier.reckoned(belief, time), time - belief.time
+        if dt < 0.0:
+            return ahead or unaided(motion.predict(belief, time), dt)
+        ahead = ahead or unaided(motion.extrapolate(belief, time, self._site), dt)
         status = self._status(time, belief.status)  # wild ranges count as silence too
         return ahead if status is ahead.status else replace(ahead, status=status)
 
@@ -162,59 +161,12 @@ class Tracker:
     def doubted_heights(self) -> int:
         return self._timeline.track.doubted_heights
 
-    def _reckoned(self, belief: Belief, time: float) -> Belief | None:
-        """The latest belief carried a moment on by odometry. Cheap, as it runs at that rate."""
-        before, pair, spread = self._carrier
-        after = self._senses.odometer.at(time) if before and not self.trust.fault else None
-        if before is None or after is None or after.stretch != before.stretch:
-            return None
-        step = after.place - before.place
-        moved, velocity, dt = pair * step, pair * after.velocity, time - belief.time
-        x, y, z, _, _, climb = belief.mean.tolist()
-        shift = np.array([moved.real, moved.imag, climb * dt])
-        mean = np.array(
-            [x + moved.real, y + moved.imag, z + climb * dt, velocity.real, velocity.imag, climb]
-        )
-        covariance = belief.covariance.copy()
-        # At worst, the pair's error adds to the position's in the same direction.
-        sigma = math.sqrt(max(covariance.item(0, 0), covariance.item(1, 1)))
-        more = abs(step) * spread * (2 * sigma + abs(step) * spread) + c.SLIP_NOISE * abs(step)
-        covariance[0, 0] += more
-        covariance[1, 1] += more
-        covariance[2, 2] += 2 * dt * dt * covariance.item(5, 5) + 2 * abs(
-            dt * covariance.item(2, 5)
-        )
-        return replace(
-            belief,
-            time=time,
-            mean=mean,
-            covariance=covariance,
-            modes=tuple(mode._replace(position=mode.position + shift) for mode in belief.modes),
-            error_samples=None,
-            yaw=math.remainder(belief.yaw + after.yaw - before.yaw, math.tau),
-        )
-
-    def _review_odometry(self, track: Track) -> Track:
-        """If the odometry is set aside, free motion takes over, unsure of speed and heading."""
-        trusted = not self.trust.fault
-        self.trust.review(track, self.fit.failing and self.links.disagreement < c.MOST_DISAGREEMENT, len(self.links.recent(track.time)))
-        if trusted == (not self.trust.fault):
-            return track
-        manoeuvre = Manoeuvre(vigour=(c.MOST_VIGOUR if trusted else 1.0, 1.0))
-        return track._replace(manoeuvre=manoeuvre, reckoning=None, heading_is_void=True)
-
     def _begin(self, time: float, mean: Array, covariance: Array) -> Timeline:
         track = self._method.start(time, mean, covariance)
         return Timeline(self._method, self._headed(track) if track.layout.heading else track)
 
     def _headed(self, track: Track) -> Track:
-        """With the prior's heading in its new pair, as far as that still holds."""
-        prior, age = self._prior, track.time - self._began
-        if prior is None or prior.heading is None or math.isnan(age):
-            return track
-        if reckoning := self._senses.odometer.at(track.time):
-            track = track._replace(yaw=reckoning.yaw)
-        return with_heading(track, prior.heading, prior.heading_sigma**2 + c.TURN_NOISE * age)
+        return self._carrier.headed(track, self._prior, track.time - self._began)
 
     def _open(self, time: float, around: Surroundings) -> None:
         """Begin an update. The timeline starts anew at the first, and after a long silence."""
@@ -259,10 +211,7 @@ class Tracker:
         if self.fit.failing:  # along each axis, the agent may be further off than its ranges are
             free = np.diag([1.0, 1.0, self._agent.motion != "level", 0.0, 0.0, 0.0])
             covariance, ambiguous = covariance + 2 * self.fit.miss_variance * free, False
-        self._carrier = None, 0j, 0.0
-        if track.reckoning is not None:
-            pair, across, along = pair_of(track)
-            self._carrier = track.reckoning, pair, math.sqrt(max(across, along))
+        self._carrier.follow(track)
         status = Status.AMBIGUOUS if ambiguous else Status.TRACKING
         yaw, yaw_variance = yaw_of(track)
         self.latest = Belief(

@@ -4,13 +4,15 @@ import cmath
 import math
 
 from coop_localization.estimation import constants as c
-from coop_localization.estimation.filter.track import Track
+from coop_localization.estimation.filter.track import Manoeuvre, Track
 from coop_localization.estimation.inputs.odometry import Odometer, Reckoning
 
 
 class Trust:
-    """Compares the track's path with the odometry's, leg by leg: their lengths, and their turns
-    from one leg to the next, which depend on neither frame."""
+    """Compares the track's path with the odometry's, leg by leg.
+
+    The legs' lengths, and the turns from one leg to the next, depend on neither frame.
+    """
 
     def __init__(self, odometer: Odometer) -> None:
         self.fault = ""  # "slip" or "mirrored", while the odometry is set aside
@@ -20,16 +22,24 @@ class Trust:
         self._agreement = 1.0  # 1 where the latest legs are alike
         self._handedness = 0.0  # sum of the products of both paths' turns; negative if mirrored
 
-    def review(self, track: Track, contradicted: bool, links: int) -> None:
-        """After an update. `contradicted` says that its ranges fail the fit test."""
+    def review(self, track: Track, contradicted: bool, links: int) -> Track:
+        """After an update, with so many links lately. `contradicted`: they fail the fit test.
+
+        If the odometry is set aside, free motion takes over, unsure of speed and heading.
+        """
+        trusted = not self.fault
         self._compare(track)
-        worthless = self._agreement < c.WW
-        if self._odometer.yaw_is_mirrored or self._handedness < -c.HH:
+        refuted = (contradicted or self._agreement < c.LEAST_AGREEMENT) and links >= c.WITNESSES
+        if self._odometer.yaw_is_mirrored or self._handedness < -c.MIRRORED_TURNS:
             self.fault = "mirrored"
-        elif not self.fault and track.reckoning and (contradicted or worthless) and links > c.NL:
+        elif trusted and track.reckoning and refuted:
             self.fault, self._agreement = "slip", 0.0
         elif self._agreement > c.AGREEMENT and (self.fault == "slip" or self._handedness > 0.0):
             self.fault = ""
+        if trusted == (not self.fault):
+            return track
+        manoeuvre = Manoeuvre(vigour=(c.MOST_VIGOUR if trusted else 1.0, 1.0))
+        return track._replace(manoeuvre=manoeuvre, reckoning=None, heading_is_void=True)
 
     def _compare(self, track: Track) -> None:
         mean, covariance = track.hypotheses.moments

@@ -49,10 +49,8 @@ class Odometer:
     def add(self, sample: Odometry, now: float) -> str | None:
         """Extend the path. Returns what was wrong with the sample, if anything."""
         x, y, z = map(float, sample.position)
-        if (
-            not abs(x) + abs(y) + abs(z) + abs(sample.yaw) + abs(now - sample.time) * 0
-            < MAX_MAGNITUDE
-        ):
+        size = abs(x) + abs(y) + abs(z) + abs(sample.yaw)
+        if not (size < MAX_MAGNITUDE and math.isfinite(sample.time)):
             return "invalid"
         time = sample.time
         if not -c.SAME_TIME <= now - time < TOO_LATE:  # a shorter delay is taken at its word

@@ -45,7 +45,8 @@ def yaw_of(track: Track) -> tuple[float, float]:
         return math.nan, math.nan
     pair, across, _ = pair_of(track)
     variance = min(max(across, 0.0) / (abs(pair) ** 2 + 1e-12), ANY_HEADING)
-    return math.remainder(cmath.phase(pair) + track.yaw, math.tau), variance
+    yaw = math.remainder(cmath.phase(pair) + track.yaw, math.tau)
+    return yaw, ANY_HEADING if track.heading_is_void else variance
 
 
 def with_heading(track: Track, heading: float, variance: float) -> Track:

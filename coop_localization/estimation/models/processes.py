@@ -78,7 +78,7 @@ def after_correction(track: Track, scores: list[float], information: list[float]
         return Manoeuvre(sums, variances, (raised(level, (x + y) / 2**2), vertical), doubt)
     # Odometry may be better than usual too, so its doubt follows the squares both ways.
     mean_square = (x + y) / 2
-    doubt *= math.exp(min(dt, onset) / c.DOUBT_TIME * (min(mean_square, 3.0) - c.DT0))
-    doubt *= 1.0 + (1.0 - kept) * c.DUP * min(max(mean_square / 3.0 - 1.0, 0.0), 3.0)
+    doubt *= math.exp(min(dt, onset) / c.DOUBT_TIME * (min(mean_square, 3.0) - 1.0))
+    doubt *= 1.0 + (1.0 - kept) * c.DOUBT_SURGE * min(max(mean_square / 3.0 - 1.0, 0.0), 3.0)
     doubt = min(max(doubt, c.LEAST_DOUBT), c.MOST_DOUBT)
     return Manoeuvre(sums, variances, (raised(level, 0.0), vertical), doubt)

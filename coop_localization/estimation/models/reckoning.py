@@ -38,7 +38,7 @@ class Reckoned:
         for axis in range(2):
             matrix[axis, axis + 3] = matrix[axis + 3, axis + 3] = root[axis + 3, axis] = 0.0
             root[axis, axis], root[axis + 3, axis + 3] = sigma, c.ODOMETRY_SPEED_SIGMA
-        angle = min(doubt, doubt**c.YP) * (c.YAW_NOISE * turned + c.YAW_DRIFT * dt)
+        angle = min(doubt, doubt**c.YAW_DOUBT_POWER) * (c.YAW_NOISE * turned + c.YAW_DRIFT * dt)
         diffuse(transition, track, angle, c.ODOMETRY_SCALE_NOISE * driven)
         if self._climbs:
             rise = abs(after.height - before.height)

@@ -65,7 +65,7 @@ def _tempered_gains(track: Track, prior: Hypotheses, fit: Fit, keeps_height: boo
     """
     slopes, layout, dt = fit.line.slopes, track.layout, track.interval
     slow_time = c.BIASED_ERROR_TIME if len(layout.considered) else c.SLOW_ERROR_TIME
-    fast_time = c.POSITION_ERROR_TIME if track.reckoning is None else c.RT
+    fast_time = c.POSITION_ERROR_TIME if track.reckoning is None else c.RECKONED_ERROR_TIME
     inflation = (
         c.NEIGHBOUR_ECHO + np.array([fast_time, max(slow_time, fast_time)])[:, None, None] / dt
     )
