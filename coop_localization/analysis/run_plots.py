@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -100,7 +100,7 @@ def tracks(figure: Figure, site: Site, traces: RunTraces) -> None:
 def _draw_arrows(axes: Axes, track: Array, yaws: Array, colour: str) -> None:
     time, yaw = yaws[:: -math.ceil(len(yaws) / _ARROWS), :2].T
     x, y = (np.interp(time, track[:, 0], track[:, column]) for column in (1, 2))
-    size = {"units": "inches", "scale_units": "inches", "scale": 4.0, "width": 0.02}
+    size: dict[str, Any] = {"units": "inches", "scale_units": "inches", "scale": 4.0, "width": 0.02}
     axes.quiver(x, y, np.cos(yaw), np.sin(yaw), color=colour, zorder=4, **size)
 
 

@@ -37,4 +37,4 @@ class Headings:
 
     def after(self, dt: float) -> Array:
         """So long into the present step. They count on past a full turn."""
-        return self._heading + dt / self._step * self._turn
+        return np.asarray(self._heading + dt / self._step * self._turn)
