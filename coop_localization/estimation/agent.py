@@ -270,7 +270,7 @@ class Agent:
             kinds.append("odometry_gap")
         if self._tracker.trust.fault:
             kinds.append(f"odometry_{self._tracker.trust.fault}")
-        if self._tracker.doubted_heights > c.LINK_RANGES:
+        if self._tracker.heights_misfit:
             self._senses.altimeter.surface = 0.0  # in case it missed the step off a table
             kinds.append("height_misfit")
         for kind in kinds:

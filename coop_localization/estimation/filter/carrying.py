@@ -19,9 +19,10 @@ class Carrier:
     def __init__(self, senses: Senses, trust: Trust) -> None:
         self._senses, self._trust = senses, trust
         self._track: Track | None = None  # behind the latest belief
+        self._pair: tuple[complex, float, float] | None = None  # that track's, once it is needed
 
     def follow(self, track: Track) -> None:
-        self._track = track
+        self._track, self._pair = track, None
 
     def is_due(self, latest: Belief | None, now: float, is_silent: bool) -> bool:
         """Whether enough was sensed for a step without ranges. `is_silent`: none came for long."""
@@ -43,7 +44,8 @@ class Carrier:
         before, after = track.reckoning, self._senses.odometer.at(time)
         if after is None or after.stretch != before.stretch:
             return None
-        return _carried(belief, track, before, after)
+        self._pair = self._pair or pair_of(track)
+        return _carried(belief, self._pair, track.manoeuvre.doubt, before, after)
 
     def headed(self, track: Track, prior: Prior | None, age: float) -> Track:
         """With the prior's heading in its new pair, as far as that holds after `age` s."""
@@ -62,8 +64,14 @@ def unaided(predicted: Belief, dt: float) -> Belief:
     return replace(predicted, yaw_variance=variance, drift=math.nan)
 
 
-def _carried(belief: Belief, track: Track, before: Reckoning, after: Reckoning) -> Belief:
-    (pair, across, along), step = pair_of(track), after.place - before.place
+def _carried(
+    belief: Belief,
+    heading: tuple[complex, float, float],
+    doubt: float,
+    before: Reckoning,
+    after: Reckoning,
+) -> Belief:
+    (pair, across, along), step = heading, after.place - before.place
     moved, velocity, dt = pair * step, pair * after.velocity, after.time - belief.time
     x, y, z, _, _, climb = belief.mean.tolist()
     shift = moved.real, moved.imag, climb * dt
@@ -72,7 +80,7 @@ def _carried(belief: Belief, track: Track, before: Reckoning, after: Reckoning) 
     entry = covariance.item
     # At worst, the pair's error adds to the position's in the same direction.
     sigma, added = math.sqrt(max(entry(0, 0), entry(1, 1))), abs(step) * max(across, along) ** 0.5
-    more = added * (2 * sigma + added) + track.manoeuvre.doubt * c.SLIP_NOISE * abs(step)
+    more = added * (2 * sigma + added) + doubt * c.SLIP_NOISE * abs(step)
     covariance[0, 0] += more
     covariance[1, 1] += more
     covariance[2, 2] += 2 * dt * dt * entry(5, 5) + 2 * abs(dt * entry(2, 5))

@@ -109,9 +109,11 @@ class MixtureBP:
             samples = error_samples.whiten(
                 carried(track, track.hypotheses, fit, fit.gains, [key])[fit.posterior.best]
             )
-        doubted = fit.tails.chances[fit.posterior.best].sum() > 0.5
-        streak = (track.doubted_heights + 1) * int(doubted)
-        return track._replace(hypotheses=fit.posterior, samples=samples, doubted_heights=streak)
+        tails = fit.tails.chances[fit.posterior.best, 0].tolist()
+        streak = track.doubted_heights + 1 if sum(tails) > 0.5 else 0
+        return track._replace(
+            hypotheses=fit.posterior, samples=samples, doubted_heights=streak, height_tails=tails
+        )
 
 
 def _outcomes(fit: Fit, best: int, layout: Layout) -> list[Outcome]:

@@ -13,6 +13,7 @@ from coop_localization.estimation.filter.mixture import MixtureBP
 from coop_localization.estimation.filter.prediction import laid_out
 from coop_localization.estimation.filter.track import Manoeuvre, Outcome, Track
 from coop_localization.estimation.filter.update import update
+from coop_localization.estimation.models.heading import with_heading, yaw_of
 from coop_localization.estimation.models.link import USUAL_CHANCES, Link
 from coop_localization.estimation.models.links import Links
 from coop_localization.site.settings import Site
@@ -74,8 +75,13 @@ class Recovery:
             track.layout,
         )
         pivot = (self._tries - 1) // 2 % len(links)  # moves on, in case this range is wrong
-        start = self._method.start(track.time, *self._near(track, miss)).hypotheses
-        born, log_share = cover_sphere(*start.moments, layout, ranges, pivot, self._bounds)
+        start = self._method.start(track.time, *self._near(track, miss))
+        if track.reckoning:  # the odometry has kept count of the turns, wherever the agent is
+            yaw, variance = yaw_of(track)
+            start = with_heading(start._replace(yaw=track.yaw), yaw, 2 * variance)
+        born, log_share = cover_sphere(
+            *start.hypotheses.moments, layout, ranges, pivot, self._bounds
+        )
         rival, held = (
             update(prior, ranges, layout, with_evidence=True) for prior in (born, track.hypotheses)
         )

@@ -35,6 +35,7 @@ class Track(NamedTuple):
     yaw: float = 0.0  # rad, the body's in the frame that the heading pair turns
     heading_is_void: bool = False  # the odometry that the pair belongs to has been set aside
     doubted_heights: int = 0  # in a row
+    height_tails: Sequence[float] = (0.0, 0.0)  # chances that the last was of a table, or wild
 
 
 class Surroundings(NamedTuple):

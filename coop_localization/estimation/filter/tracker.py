@@ -46,12 +46,16 @@ class Tracker:
         self._prior, self._senses = prior, senses
         self._start = priors.gaussian(self._agent, prior or priors.anywhere(site))
         self._heading = math.nan, math.nan  # the prior's and its variance, if it can be followed
-        if prior and prior.heading is not None and (self._agent.odometry or self._agent.shows_heading):
+        if (
+            prior
+            and prior.heading is not None
+            and (self._agent.odometry or self._agent.shows_heading)
+        ):
             variance = min(prior.heading_sigma**2, ANY_HEADING)
             self._heading = math.remainder(prior.heading, math.tau), variance
         has_heading = self._agent.shows_heading or not math.isnan(self._heading[0])
         self.links = Links(site, name, [heading_block(name)] * has_heading)
-        self.trust = Trust(senses.odometer)
+        self.trust = Trust(senses.odometer, self.links)
         self._carrier = Carrier(senses, self.trust)
         self.fit = FitTest()
         self._method: Method = SigmaPointBP(site, name)
@@ -91,12 +95,14 @@ class Tracker:
             return False
         self.links.learn(observations, outcomes)
         self.links.review(track)
-        self.fit.note(observations, outcomes, track.interval, self.links.disagreement)
+        # Free motion absorbs most of the links' biases. On odometry they show in full.
+        shown = math.sqrt(c.BIAS_SHOWN) if track.reckoning else 1.0
+        self.fit.note(observations, outcomes, track.interval, shown * self.links.disagreement)
         track = self._recovery.review(track, self.fit.failing)
         if self._senses.odometer.path:
             # Links that disagree among themselves are no witnesses against the odometry.
             contradicted = self.fit.failing and self.links.disagreement < c.MOST_DISAGREEMENT
-            track = self.trust.review(track, contradicted, len(self.links.recent(track.time)))
+            track = self.trust.review(track, contradicted)
         if track is not correction.track:
             self._timeline = Timeline(self._method, track)  # or a replay would undo that
         elif was_failing == self.fit.failing:
@@ -158,8 +164,12 @@ class Tracker:
         return (1.0 + found.scale) * math.dist(self._timeline.position(time), place) + found.bias
 
     @property
-    def doubted_heights(self) -> int:
-        return self._timeline.track.doubted_heights
+    def heights_misfit(self) -> bool:
+        """Whether the track refuses its heights, or the ranges deny the table below it."""
+        track = self._timeline.track
+        pull, variance = track.manoeuvre.scores[2], track.manoeuvre.variances[2]
+        is_lower = self._senses.altimeter.surface > 0.0 and pull < -2 * c.SURPRISE * variance**0.5
+        return is_lower or track.doubted_heights > c.LINK_RANGES
 
     def _begin(self, time: float, mean: Array, covariance: Array) -> Timeline:
         track = self._method.start(time, mean, covariance)

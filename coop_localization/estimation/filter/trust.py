@@ -5,7 +5,9 @@ import math
 
 from coop_localization.estimation import constants as c
 from coop_localization.estimation.filter.track import Manoeuvre, Track
+from coop_localization.estimation.filter.witness import Witness
 from coop_localization.estimation.inputs.odometry import Odometer, Reckoning
+from coop_localization.estimation.models.links import Links
 
 
 class Trust:
@@ -14,32 +16,43 @@ class Trust:
     The legs' lengths, and the turns from one leg to the next, depend on neither frame.
     """
 
-    def __init__(self, odometer: Odometer) -> None:
+    def __init__(self, odometer: Odometer, links: Links) -> None:
         self.fault = ""  # "slip" or "mirrored", while the odometry is set aside
-        self._odometer = odometer
+        self._odometer, self._witness = odometer, Witness(links)
+        self._surprise = 0.0  # the witness's, at the last update
         self._corner: tuple[complex, Reckoning] | None = None  # where this leg began
         self._legs = 0j, 0j  # the last of each path
         self._agreement = 1.0  # 1 where the latest legs are alike
         self._handedness = 0.0  # sum of the products of both paths' turns; negative if mirrored
 
-    def review(self, track: Track, contradicted: bool, links: int) -> Track:
-        """After an update, with so many links lately. `contradicted`: they fail the fit test.
+    def review(self, track: Track, contradicted: bool) -> Track:
+        """After an update. `contradicted` says that its ranges fail the fit test.
 
         If the odometry is set aside, free motion takes over, unsure of speed and heading.
         """
         trusted = not self.fault
         self._compare(track)
-        refuted = (contradicted or self._agreement < c.LEAST_AGREEMENT) and links >= c.WITNESSES
+        refuted = self._is_refuted(track, contradicted)
         if self._odometer.yaw_is_mirrored or self._handedness < -c.MIRRORED_TURNS:
             self.fault = "mirrored"
         elif trusted and track.reckoning and refuted:
             self.fault, self._agreement = "slip", 0.0
+        elif self.fault == "slip" and self._witness.steadiness < c.STEADY_FIXES / 2:
+            self.fault = ""  # free motion on so few ranges would be worse still
         elif self._agreement > c.AGREEMENT and (self.fault == "slip" or self._handedness > 0.0):
             self.fault = ""
         if trusted == (not self.fault):
             return track
         manoeuvre = Manoeuvre(vigour=(c.MOST_VIGOUR if trusted else 1.0, 1.0))
         return track._replace(manoeuvre=manoeuvre, reckoning=None, heading_is_void=True)
+
+    def _is_refuted(self, track: Track, contradicted: bool) -> bool:
+        """Only ranges that could hold the track by themselves may refute the odometry."""
+        before, self._surprise = self._surprise, self._witness.surprise(track)
+        if math.isnan(self._surprise) or self._witness.steadiness < c.STEADY_FIXES:
+            return False
+        is_off = before > c.SURPRISE and self._surprise > c.SLIP_SURPRISE
+        return is_off or contradicted or self._agreement < c.LEAST_AGREEMENT
 
     def _compare(self, track: Track) -> None:
         mean, covariance = track.hypotheses.moments

@@ -64,6 +64,8 @@ class Altimeter:
         dt, change = time - self._last[0], z - self._last[1]
         if dt > c.REVIEW_INTERVAL:
             self._climb = 0.0
+            if change > self.surface / 2:  # it more likely left the table unseen than climbed
+                self.surface = 0.0
         elif abs(change - self._climb * dt) > c.LEAST_JUMP + c.HARDEST_ACCELERATION * dt * dt / 2:
             self.surface -= change - self._climb * dt
             self.surface *= self.surface > c.LEAST_JUMP  # nothing is lower than the floor

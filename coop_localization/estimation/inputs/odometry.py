@@ -5,6 +5,8 @@ import cmath
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from coop_localization.clocks import TOO_LATE, ClockAligner
 from coop_localization.datatypes import MAX_MAGNITUDE, Odometry
 from coop_localization.estimation import constants as c
@@ -48,7 +50,7 @@ class Odometer:
 
     def add(self, sample: Odometry, now: float) -> str | None:
         """Extend the path. Returns what was wrong with the sample, if anything."""
-        x, y, z = map(float, sample.position)
+        x, y, z = np.asarray(sample.position, dtype=float).tolist()
         size = abs(x) + abs(y) + abs(z) + abs(sample.yaw)
         if not (size < MAX_MAGNITUDE and math.isfinite(sample.time)):
             return "invalid"

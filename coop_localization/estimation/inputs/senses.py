@@ -14,7 +14,7 @@ FAULTS = {
     "late_odometry": "The odometry of {} is stamped out of order or too long ago to be used.",
     "odometry_jump": "The odometry of {} jumped, as at a reset or a loop closure. That step was "
     "left out.",
-    "odometry_gap": "The odometry of {} has stopped or comes too late, so its motion model is used.",
+    "odometry_gap": "The odometry of {} has stopped or is too late, so its motion model is used.",
     "odometry_slip": "The odometry of {} does not fit its ranges, and is set aside until it does. "
     "Its wheels may slip, or its stamps or its unit be wrong.",
     "odometry_mirrored": "The odometry of {} is mirrored, and is set aside. It must have z up and "
@@ -42,7 +42,8 @@ class Senses:
         return Finding(kind, self._name, FAULTS[kind].format(self._name))
 
     def _faults(self, sensor: str, faults: list[str | None]) -> list[Finding]:
+        if not any(faults):
+            return []
         kinds = [_KINDS[fault].format(sensor) for fault in faults if fault]
-        if kinds:
-            self._dropped.update(kind for kind in kinds if not kind.endswith("gap"))
+        self._dropped.update(kind for kind in kinds if not kind.endswith("gap"))
         return [self.finding(kind) for kind in kinds]

@@ -29,8 +29,9 @@ class Heights:
     def __init__(self, track: Track, reading: HeightReading, block: str, density: float) -> None:
         age = reading.time - track.time
         self.noise = np.array([reading.variance + density * abs(age) ** 3 / 3])
-        doubted = (1.0 - c.SPELL_CHANCE) / 2, c.SPELL_CHANCE, (1.0 - c.SPELL_CHANCE) / 2
-        self.chances = np.array([doubted if track.doubted_heights else USUAL_CHANCES])
+        usual = np.array(USUAL_CHANCES[1:])
+        tails = usual + c.SPELL_CHANCE * (track.height_tails - usual)  # a table lasts a spell
+        self.chances = np.array([[1.0 - tails.sum(), *tails]])
         self._depth, self._slopes = -reading.z, np.zeros((1, track.layout.size))
         self._slopes[0, [2, 5, track.layout.start[block]]] = -1.0, -age, -1.0
 

@@ -18,6 +18,8 @@ class FreeTurning:
             if track.heading_is_void:
                 transition.matrix[at : at + 2] = transition.root[at : at + 2] = 0.0
                 transition.root[at, at] = transition.root[at + 1, at + 1] = math.sqrt(0.5)
+                # The velocity was the odometry's too.
+                transition.root[3, 3] = transition.root[4, 4] = c.WALKING_SPEED / 2
 
 
 class Reckoned:

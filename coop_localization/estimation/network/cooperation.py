@@ -18,6 +18,7 @@ from coop_localization.estimation.filter.sigma_points import square_root
 from coop_localization.estimation.filter.track import Track
 from coop_localization.estimation.filter.update import Fit
 from coop_localization.estimation.inputs.observation import Observation
+from coop_localization.estimation.models.reckoning import drift_of
 from coop_localization.estimation.network import error_samples
 
 
@@ -58,6 +59,16 @@ def carried(
     return np.asarray(errors - gains @ misfits)
 
 
+def _reckoned_time(track: Track) -> float:
+    """For how long an error on odometry lasts, s: the longer, the larger it is beside the drift.
+
+    The agent's own stands for its neighbours'.
+    """
+    covariance = track.hypotheses.moments[1]
+    renewal = (covariance.item(0, 0) + covariance.item(1, 1)) / drift_of(track)
+    return min(c.POSITION_ERROR_TIME + c.RECKONED_ERROR_SHARE * renewal, c.RECKONED_ERROR_TIME)
+
+
 def _tempered_gains(track: Track, prior: Hypotheses, fit: Fit, keeps_height: bool) -> Array:
     """Gains (H, n, M) in which a neighbour's error counts once for as long as it lasts.
 
@@ -65,7 +76,7 @@ def _tempered_gains(track: Track, prior: Hypotheses, fit: Fit, keeps_height: boo
     """
     slopes, layout, dt = fit.line.slopes, track.layout, track.interval
     slow_time = c.BIASED_ERROR_TIME if len(layout.considered) else c.SLOW_ERROR_TIME
-    fast_time = c.POSITION_ERROR_TIME if track.reckoning is None else c.RECKONED_ERROR_TIME
+    fast_time = c.POSITION_ERROR_TIME if track.reckoning is None else _reckoned_time(track)
     inflation = (
         c.NEIGHBOUR_ECHO + np.array([fast_time, max(slow_time, fast_time)])[:, None, None] / dt
     )
