@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 from coop_localization.cli.main import main
-from coop_localization.datatypes import Belief, Range, Status
+from coop_localization.datatypes import Belief, Height, Odometry, Position, Range, Status
 from coop_localization.errors import InputError
 from coop_localization.estimation.team import Team
 from coop_localization.site.loader import load_site
@@ -176,6 +176,22 @@ def test_study_writes_the_released_columns(tmp_path, compare, header):
     sizes = ["--trials=2", "--steps=2", "--workers=1"]
     assert main(["study", str(SITES / "paper.yaml"), *sizes, *compare, f"--out={tmp_path}"]) == 0
     assert header_of(tmp_path / "trials.csv") == header
+
+
+def test_the_public_python_takes_odometry_heights_and_poses():
+    assert Odometry._fields[:5] == ("time", "name", "position", "yaw", "variance")
+    assert Height._fields[:3] == ("time", "name", "value")
+    assert Position._fields[:3] == ("time", "name", "position")
+    team, here = Team(load_site("rovers")), np.zeros(3)
+    beliefs = team.advance(
+        0.1,
+        [],
+        odometry=[Odometry(0.1, name, here, 0.0) for name in team.agents],
+        heights=[Height(0.1, "stranger", 1.0)],
+        poses=[Position(0.1, "drone", here)],
+    )
+    assert any(belief.yaw_variance < 1.0 and abs(belief.yaw) < 4.0 for belief in beliefs.values())
+    assert team.dropped == {"unknown_height": 1}
 
 
 def test_the_public_python_works_as_released():

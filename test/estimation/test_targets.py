@@ -1,7 +1,13 @@
 """Small seeded versions of the benchmarks that judge cooperation and real recordings."""
 
+import math
+import os
+from pathlib import Path
+
 import cooperation
+import mrclam
 import numpy as np
+import odometry
 import pytest
 import real_recordings
 from centralised import centralised_filter
@@ -51,3 +57,39 @@ def test_real_recordings_are_tracked_accurately_and_honestly(name, log, target, 
     assert found["rmse"] <= target
     assert found["coverage"] >= 0.95
     assert found["median_nees"] > 0.7
+
+
+@pytest.mark.parametrize("name", odometry.RECORDINGS)
+def test_recordings_with_odometry_or_several_radios_meet_their_targets(name, tmp_path):
+    start_given, rmse, heading, inside = odometry.RECORDINGS[name]
+    folder = odometry.DATA / name
+    if name == "mrclam6" and (source := os.environ.get("COOP_LOC_MRCLAM")):
+        mrclam.convert(Path(source), folder := tmp_path)
+    if not folder.is_dir():
+        pytest.skip("no recording: set COOP_LOC_DATA and COOP_LOC_MRCLAM")
+    found = odometry.score_recording(folder, start_given)
+    assert found["rmse"] <= rmse
+    assert 100 * found["coverage"] >= inside
+    assert heading is None or math.degrees(found["median_heading_error"]) <= heading
+
+
+@pytest.mark.parametrize(
+    ("model", "rate"),
+    [
+        ("white", 1),
+        pytest.param(
+            "uwb",
+            5,
+            marks=pytest.mark.xfail(
+                strict=True,
+                reason="1.6 times: the centralised filter is told the radios' errors, and "
+                "estimates the link biases that agents only consider",
+            ),
+        ),
+    ],
+)
+def test_twelve_robots_on_odometry_are_near_the_centralised_filter(model, rate):
+    site = odometry.twelve_robots(model, rate, 28)
+    ours, _, inside = odometry.pooled(odometry.team_trial, site, 1, 40)
+    assert inside >= 0.97
+    assert ours < 1.3 * odometry.pooled(odometry.central_trial, site, 1, 40)[0]
