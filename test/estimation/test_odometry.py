@@ -157,6 +157,23 @@ def test_a_stall_does_little_harm_where_the_anchors_take_turns(every, model):
     assert result.coverage(2) >= 0.95
 
 
+def test_one_wild_range_is_no_slip():
+    """The third anchor alone sees across the line of the other two, and is heard half as often."""
+    anchors = {"A": (-9, 3, 1), "B": (17, 3, 1), "C": (4, 20, 1)}
+    site = room(f"tag: {{motion: level, odometry: {{}}, prior: {{{PRIOR}}}}}", anchors=anchors)
+    team, source, drifts = Team(site), wheels(eight), []
+    for step in range(1, 301):
+        now = step / 10
+        errors = {"A": 0.0, "B": 0.0} | ({} if step % 2 else {"C": -5.0 * (step % 50 == 0)})
+        ranges = [
+            Range(now, "tag", name, math.dist(eight(now), anchors[name]) + error)
+            for name, error in errors.items()
+        ]
+        drifts.append(team.advance(now, ranges, odometry=[source(now)])["tag"].drift)
+    assert team.dropped["outlier"] == 6
+    assert np.isfinite(drifts).all()
+
+
 @pytest.mark.parametrize("delay", [0.2, 0.7, 1.5])
 def test_late_odometry_is_used_or_named(delay):
     result = sense(rover(), eight, DURATION, odometry=wheels(eight), delay=delay)

@@ -67,7 +67,10 @@ class Witness:
         """Each fresh link's level direction and its miss, shrunk where its peer is unsure."""
         place, rows = track.hypotheses.moments[0][:3].tolist(), []
         for link in self._links.links.values():
-            if track.time - link.heard <= c.REVIEW_INTERVAL:
+            # A slip builds up no faster than the body moves, so a first miss beyond that is wild.
+            slip = c.DETOUR + c.WALKING_SPEED * min(link.interval, c.RECENT)
+            is_stray = link.dissent == 1 and abs(link.outcome.miss) > slip
+            if track.time - link.heard <= c.REVIEW_INTERVAL and not is_stray:
                 seen, peer = link.latest, link.latest.position.tolist()
                 unsure = seen.peer_variance + seen.survey_variance + seen.far_variance
                 weight = (1.0 + unsure / self._scatter) ** -0.5
