@@ -16,20 +16,21 @@ from coop_localization.estimation.filter.tails import weigh_tails
 from coop_localization.estimation.filter.track import Outcome, Track
 from coop_localization.estimation.filter.update import update
 from coop_localization.estimation.inputs.observation import Mounting, Observation, Reading
-from coop_localization.estimation.models.heading import HEADING_BLOCK, FreeTurning
+from coop_localization.estimation.models.heading import heading_block
 from coop_localization.estimation.models.interfaces import Transition
 from coop_localization.estimation.models.layout import Block, Layout
 from coop_localization.estimation.models.link import USUAL_CHANCES
 from coop_localization.estimation.models.links import SCALE, Links, pose_block
 from coop_localization.estimation.models.processes import Drift, FreeMotion
 from coop_localization.estimation.models.ranges import Ranges
+from coop_localization.estimation.models.reckoning import FreeTurning
 from coop_localization.estimation.network import error_samples
 
 SIGMA = 0.05  # m
 
 
-def observed(peer, distance, time=0.0, arm=(0.0, 0.0), chances=USUAL_CHANCES, **known):
-    mounting = Mounting(0.0, (0.0, 0.0, 0.0), arm, 0.0)
+def observed(peer, distance, time=0.0, arm=0j, chances=USUAL_CHANCES, **known):
+    mounting = Mounting(0.0, (0.0, 0.0, 0.0), arm, 0j)
     reading = Reading(time, peer, f"{peer} tag", distance, SIGMA**2, mounting, chances=chances)
     return Observation(reading, np.array(ANCHORS[peer], dtype=float), **known)
 
@@ -48,11 +49,11 @@ def random_track(layout):
 
 def test_the_slopes_of_ranges_are_their_finite_differences():
     blocks = [Block(name, 1, 0.01) for name in ("bias", SCALE, "A tag", "B tag")]
-    layout = Layout([HEADING_BLOCK, *blocks, Block(pose_block("B"), 3, 0.04)])
+    layout = Layout([heading_block("tag"), *blocks, Block(pose_block("B"), 3, 0.04)])
     mean = 0.3 * np.random.default_rng(0).normal(size=layout.size)
     mean[:3] = TAG
     observations = [
-        observed("A", 3.7, time=-0.1, arm=(0.3, -0.2)),
+        observed("A", 3.7, time=-0.1, arm=complex(0.3, -0.2)),
         observed("B", 5.6, survey_variance=0.04),
         observed("C", 6.4, time=0.1, covariance=0.01 * np.eye(3)),
     ]
@@ -89,7 +90,7 @@ def test_a_prediction_is_the_motion_models(kind, dt):
 
 def test_keyed_process_noise_has_the_motion_models_covariance():
     agent, layout = room("tag: {motion: drone, acceleration_noise: 0.5}").agents["tag"], Layout()
-    transition = Transition(np.eye(6), np.zeros((6, 6)))
+    transition = Transition(np.eye(6), np.zeros((6, 6)), np.zeros(6))
     FreeMotion(agent).fill(transition, track_of(layout), 0.7)
     drawn = [transition.root @ error_samples.process_noise("a", k, layout, 0.7) for k in range(300)]
     found = np.mean([error_samples.covariance_of(noise) for noise in drawn], axis=0)
@@ -104,7 +105,7 @@ def test_a_lasting_error_fades_and_keeps_its_variance():
 
 
 def test_a_heading_spreads_as_a_random_turn_does():
-    layout, angle, dt = Layout([HEADING_BLOCK]), 0.6, 3.0
+    layout, angle, dt = Layout([heading_block("tag")]), 0.6, 3.0
     track = track_of(
         layout, np.array([0] * 6 + [math.cos(angle), math.sin(angle)]), np.zeros((8, 8))
     )
